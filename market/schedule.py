@@ -1,0 +1,270 @@
+"""Which product each minute of the local calendar belongs to."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, timedelta
+from difflib import get_close_matches
+from functools import cache, lru_cache
+from math import gcd
+from typing import Annotated, Any, NamedTuple, Self
+from zoneinfo import available_timezones
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from .arrays import Array, Index, Mask
+from .errors import InputError
+from .section import Section
+
+Dates = NDArray[np.datetime64]
+
+_MINUTES = 24 * 60
+_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_SUNDAY, _HOLIDAY = 6, 7
+_DAY_GROUPS = {"all": range(8), "weekday": range(5), "weekend": (5, 6), "holiday": (_HOLIDAY,)}
+_YEAR = [date(2001, 1, 1) + timedelta(day) for day in range(365)]  # 29 February follows the 28th
+_MONTH_OF_DAY = np.array([day.month for day in _YEAR])
+_MONTH_STARTS = np.searchsorted(_MONTH_OF_DAY, np.arange(1, 14))
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {zone.lower(): zone for zone in available_timezones()}
+
+
+def _known_zone(name: str) -> str:
+    if zone := _zones().get(name.strip().lower()):
+        return zone
+    close = get_close_matches(name.lower(), _zones(), n=1)
+    example = _zones()[close[0]] if close else "America/New_York"
+    raise InputError(f"{name!r} is not a time zone; use an IANA name such as {example!r}.")
+
+
+Timezone = Annotated[str, AfterValidator(_known_zone)]
+
+
+class Window(Section):
+    """Hours that belong to a product, on some days of the week and of the year.
+
+    Every minute goes by its own date: "22:00-07:00" on weekdays takes in the early hours of
+    Monday, and not those of Saturday.
+    """
+
+    product: str = Field(min_length=1)
+    hours: str = "00:00-24:00"
+    days: str | tuple[str, ...] | None = None
+    season: str | None = None
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.season and self.months:
+            raise InputError("give season or months, not both.")
+        if not (_minutes(self).any() and _day_kinds(self).any() and _days_of_year(self).any()):
+            raise InputError(f"a window of {self.product!r} covers no time; mend it or remove it.")
+        return self
+
+
+class Schedule(Section):
+    """Windows that give every minute of the year to exactly one product.
+
+    Attributes:
+        holidays: Codes such as "US" or "DE-BY", and dates. A holiday is treated as a Sunday,
+            unless some window lists "holidays" among its days.
+        default: The product that takes whatever no window claims.
+    """
+
+    timezone: Timezone
+    windows: tuple[Window, ...] = Field((), max_length=1000)
+    holidays: tuple[str, ...] | None = None
+    default: str | None = Field(None, min_length=1)
+
+    @field_validator("holidays", mode="before")
+    @classmethod
+    def _list_holidays(cls, given: Any) -> Any:
+        entries = given if isinstance(given, list | tuple) else [given]
+        return tuple(str(entry) for entry in entries if entry is not None) or None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for entry in self.holidays or ():
+            _holidays_in(entry, 2024)
+        unused = ~_compile(self).hours.any(axis=0)
+        if unused.any():
+            mend = "remove it as the default, or set holidays if it is for them"
+            raise InputError(f"{self.products[unused.argmax()]!r} gets no hours; {mend}.")
+        return self
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        named = [window.product for window in self.windows]
+        return tuple(dict.fromkeys([*named, self.default] if self.default else named))
+
+    @property
+    def resolution(self) -> int:
+        """The largest step in minutes, an hour at most, on which every change of product falls."""
+        changes = np.diff(_compile(self).owners).any(axis=0)
+        return gcd(60, *(np.flatnonzero(changes) + 1).tolist())
+
+    def is_holiday(self, dates: Dates) -> Mask:
+        days = dates.astype("datetime64[D]")
+        if not self.holidays:
+            return np.zeros(days.shape, dtype=bool)
+        years = (np.unique(days.astype("datetime64[Y]")).astype(int) + 1970).tolist()
+        listed = [d for entry in self.holidays for year in years for d in _holidays_in(entry, year)]
+        return np.isin(days.view(np.int64), np.array(listed, "datetime64[D]").view(np.int64))
+
+    def hours_by_day(self, dates: Dates, products: Sequence[str]) -> Array:
+        """The wall-clock hours of each product on each date. Every row sums to 24."""
+        return self._hours(products)[self._patterns(dates)]
+
+    def layouts(self, products: Sequence[str]) -> Array:
+        """Every distinct row that `hours_by_day` can return."""
+        return np.unique(self._hours(products), axis=0)
+
+    def assign(self, instants: pd.DatetimeIndex, products: Sequence[str]) -> Index:
+        """The place in `products` of the product on sale at each instant."""
+        wall = instants.tz_convert(self.timezone).tz_localize(None).to_numpy("datetime64[m]")
+        days, minutes = np.divmod(wall.view(np.int64), _MINUTES)
+        each, distinct = pd.factorize(days)
+        patterns = self._patterns(np.asarray(distinct).astype("datetime64[D]"))[each]
+        return self._places(products)[_compile(self).owners[patterns, minutes]]
+
+    def _hours(self, products: Sequence[str]) -> Array:
+        return _compile(self).hours @ np.eye(len(products))[self._places(products)]
+
+    def _places(self, products: Sequence[str]) -> Index:
+        if unknown := [name for name in self.products if name not in products]:
+            raise InputError(f"the schedule names {unknown[0]!r}, which is not among the products.")
+        return np.array([list(products).index(name) for name in self.products])
+
+    def _patterns(self, dates: Dates) -> Index:
+        days, months = dates.astype("datetime64[D]"), dates.astype("datetime64[M]")
+        weekdays = (days.view(np.int64) + 3) % 7  # 1970 began on a Thursday
+        kinds = np.where(self.is_holiday(days), _HOLIDAY, weekdays)
+        day_of_year = _day_of_year(months.view(np.int64) % 12, (days - months).astype(int))
+        return _compile(self).patterns[day_of_year, kinds]
+
+
+class _Calendar(NamedTuple):
+    """A year holds few distinct days. Each is a pattern."""
+
+    patterns: Index  # by day of the year and kind of day
+    owners: Index  # the product, by pattern and minute
+    hours: Array  # by pattern and product
+
+
+@lru_cache(maxsize=32)
+def _compile(schedule: Schedule) -> _Calendar:
+    windows, products = schedule.windows, schedule.products
+    if not products:
+        raise InputError("the schedule is empty; give windows, a default product, or both.")
+    active = np.zeros((len(_YEAR), _HOLIDAY + 1, len(windows) + 1), dtype=bool)
+    for place, window in enumerate(windows):
+        active[..., place] = np.outer(_days_of_year(window), _day_kinds(window))
+    if not (schedule.holidays and "holiday" in str([window.days for window in windows]).lower()):
+        active[:, _HOLIDAY] = active[:, _SUNDAY]
+    found: dict[bytes, int] = {}
+    patterns = np.array([[found.setdefault(k.tobytes(), len(found)) for k in d] for d in active])
+
+    claims = np.zeros((len(found), _MINUTES, len(products)), dtype=bool)
+    for place, window in enumerate(windows):
+        applies = np.unique(patterns[active[..., place]])
+        claims[applies, :, products.index(window.product)] |= _minutes(window)
+    if schedule.default:
+        claims[..., products.index(schedule.default)] |= ~claims.any(axis=2)
+    _check_claims(claims, patterns, schedule)
+    return _Calendar(patterns, claims.argmax(axis=2), claims.sum(axis=1) / 60)
+
+
+def _check_claims(claims: Mask, patterns: Index, schedule: Schedule) -> None:
+    faults = np.argwhere(claims.sum(axis=2) != 1)
+    if not len(faults):
+        return
+    pattern, minute = faults[0]
+    rivals = claims[pattern, minute]
+    alike = (claims == rivals).all(axis=2)
+    spans = [f"{a // 60:02}:{a % 60:02}-{b // 60:02}:{b % 60:02}" for a, b in _runs(alike[pattern])]
+    affected = alike[:, alike[pattern]].all(axis=1)[patterns]
+    kinds = affected[affected.any(axis=1).argmax()]
+    when = " and ".join(spans)
+    if not kinds.all():
+        names = [name.title() + "s" for name in _DAY_NAMES] + ["holidays"] * bool(schedule.holidays)
+        when += " on " + ", ".join(name for name, hit in zip(names, kinds, strict=False) if hit)
+    if not (days := affected[:, kinds].all(axis=1)).all():
+        seasons = [f"{_YEAR[a]:%d %b} to {_YEAR[b - 1]:%d %b}" for a, b in _runs(days)]
+        when += " from " + " and ".join(seasons)
+    if not rivals.any():
+        raise InputError(f"no window covers {when}; add one, or name a default product.")
+    names = " and ".join(repr(schedule.products[rival]) for rival in np.flatnonzero(rivals))
+    raise InputError(f"{names} overlap at {when}; shorten one of the windows.")
+
+
+def _runs(mask: Mask) -> list[list[int]]:
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def _arc(first: int, stop: int, size: int) -> Mask:
+    """From `first` up to `stop` on a circle: the clock, the week or the year."""
+    places = np.arange(size)
+    return (
+        (first <= places) & (places < stop) if first < stop else (first <= places) | (places < stop)
+    )
+
+
+def _minutes(window: Window) -> Mask:
+    clock = r"\s*(\d\d?)(?::([0-5]\d))?\s*"
+    if match := re.fullmatch(f"{clock}[-–]{clock}", window.hours):
+        first, stop = (60 * int(match[at]) + int(match[at + 1] or 0) for at in (1, 3))
+        if max(first, stop) <= _MINUTES and (first != stop or first == 0):
+            return _arc(first % _MINUTES, stop, _MINUTES)
+    raise InputError(f'hours is {window.hours!r}; write a range such as "16:00-21:00".')
+
+
+def _day_kinds(window: Window) -> Mask:
+    listed = window.days.split(",") if isinstance(window.days, str) else window.days
+    kinds = np.zeros(_HOLIDAY + 1, dtype=bool)
+    for entry in ["all"] if listed is None else listed:
+        words = [word.strip().removesuffix("s") for word in re.split("[-–]", entry.lower())]
+        ends = [d for w in words for d, name in enumerate(_DAY_NAMES) if w and name.startswith(w)]
+        if len(words) == 1 and words[0] in _DAY_GROUPS:
+            kinds[list(_DAY_GROUPS[words[0]])] = True
+        elif len(ends) == len(words) <= 2 and min(map(len, words)) > 1:
+            kinds[:_HOLIDAY] |= _arc(ends[0], ends[-1] + 1, 7)
+        else:
+            mend = 'use "weekdays", "weekends", "holidays", "sat" or a range such as "mon-thu"'
+            raise InputError(f"days has {entry!r}; {mend}.")
+    return kinds
+
+
+def _days_of_year(window: Window) -> Mask:
+    if window.season is None:
+        return np.isin(_MONTH_OF_DAY, range(1, 13) if window.months is None else window.months)
+    try:
+        first, last = (date.fromisoformat(f"2000-{e.strip()}") for e in window.season.split("to"))
+    except ValueError:
+        mend = 'write month-day to month-day, such as "06-01 to 09-30"'
+        raise InputError(f"season is {window.season!r}; {mend}.") from None
+    ends = _day_of_year(*(np.array([[first.month, last.month], [first.day, last.day]]) - 1))
+    return _arc(ends[0], ends[1] + 1, len(_YEAR))
+
+
+def _day_of_year(months: Index, days: Index) -> Index:
+    """Everything counts from zero."""
+    return np.minimum(_MONTH_STARTS[months] + days, _MONTH_STARTS[months + 1] - 1)
+
+
+@lru_cache(maxsize=4096)
+def _holidays_in(entry: str, year: int) -> tuple[date, ...]:
+    try:
+        if entry[:1].isdigit():
+            return (date.fromisoformat(entry),)
+        from holidays import country_holidays  # slow to import, and seldom needed
+
+        country, _, subdivision = entry.upper().partition("-")
+        return tuple(country_holidays(country, subdiv=subdivision or None, years=year))
+    except (ValueError, NotImplementedError):
+        mend = 'use a code such as "US" or "DE-BY", or a date such as "2025-12-26"'
+        raise InputError(f"holidays has {entry!r}; {mend}.") from None
