@@ -57,6 +57,10 @@ class Observations:
         """Each row's date, as days since 1970."""
         return self.dates.astype("datetime64[D]", copy=False).view(np.int64)
 
+    def posted_prices(self) -> Array:
+        """The prices, each carried through the days on which its product is not on offer."""
+        return pd.DataFrame(self.prices).replace(np.inf, np.nan).ffill().bfill().to_numpy()
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each day and product on offer, as in a rollout's `observations.csv`."""
         day, product = np.nonzero(np.isfinite(self.prices))

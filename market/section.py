@@ -1,6 +1,10 @@
 """The base of every table in a scenario file."""
 
-from pydantic import BaseModel, ConfigDict
+from difflib import get_close_matches
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic_core import PydanticCustomError
 
 
 class Section(BaseModel):
@@ -9,3 +13,23 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        known = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key, value in given.items() if isinstance(given, dict) else ():
+            if key in known:
+                # pydantic would quietly read true as the number 1.
+                if isinstance(value, bool) and "bool" not in str(known[key].annotation):
+                    raise key_problem(key, f"is {str(value).lower()}, but it is not a switch")
+            elif key not in cls.model_fields:
+                close = get_close_matches(str(key).lower(), known, n=1)
+                mend = f"did you mean {close[0]}?" if close else f"use one of {', '.join(known)}"
+                raise key_problem(key, f"is not a known key; {mend}")
+        return given
+
+
+def key_problem(key: str, problem: str) -> PydanticCustomError:
+    """A validation error that reads as the key's full name followed by `problem`."""
+    return PydanticCustomError("key", "{key} {problem}", {"key": key, "problem": problem})

@@ -1,0 +1,129 @@
+"""Controls for what moves demand besides price, with a coefficient for each product."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from ..market import Observations
+from ..market.arrays import Array, Index, Mask
+from ..market.weather import cooling_degrees, heating_degrees, year_angle
+
+Covariate = Literal["temperature", "weekend", "season"]
+
+_LEAST_SHARE_OF_DAYS = 0.05  # a degree-day term needs this many days on which it acts
+_LEAST_NOVELTY = 1e-3  # of a control's spread, beyond the controls before it
+
+
+def usual_covariates(observations: Observations) -> list[Covariate]:
+    """Every control that the data allow. Simulated days have no weekends, and seasons only with weather."""
+    weather: list[Covariate] = [] if observations.temperature is None else ["temperature"]
+    if observations.simulated:
+        return [*weather, "season"] if weather else []
+    return (
+        [*weather, "season"] if observations.spans is not None else [*weather, "weekend", "season"]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """A factor exp(xᵀγ) on each product's demand, scaled to average one over the days.
+
+    So the fitted demand is that of the average day observed, whatever the controls.
+
+    Attributes:
+        columns: One standardised control in each column.
+        owners: The product that each column acts on.
+        groups: The days over which the factor averages one, by number.
+    """
+
+    names: list[str]
+    columns: Array
+    owners: Index
+    groups: Index
+    offered: Mask
+
+    @classmethod
+    def choose(
+        cls, observations: Observations, wanted: Collection[Covariate], groups: Index, used: Mask
+    ) -> Self | None:
+        """The wanted controls, less those that add nothing on the days `used` for a product."""
+        if not wanted:
+            return None
+        candidates = _candidates(observations, wanted)
+        table, labels = np.column_stack(list(candidates.values())), list(candidates)
+        levels = np.eye(groups.max() + 1)[groups]
+        chosen = [
+            (product, column)
+            for product, days in enumerate(used.T)
+            for column in _independent(levels[days], table[days])
+        ]
+        if not chosen:
+            return None
+        owners, picks = np.array(chosen).T
+        columns = table[:, picks]
+        return cls(
+            [f"{labels[column]}[{observations.products[product]}]" for product, column in chosen],
+            (columns - columns.mean(axis=0)) / columns.std(axis=0),
+            owners,
+            groups,
+            np.isfinite(observations.prices),
+        )
+
+    def effects(self, coefficients: Array) -> tuple[Array, Array]:
+        """The log factor by day and product, and its slope in each column's coefficient."""
+        by_product = np.zeros((len(self.owners), self.offered.shape[1]))
+        by_product[np.arange(len(self.owners)), self.owners] = coefficients
+        effects = self.columns @ by_product
+        factors = np.exp(np.minimum(effects, 300.0)) * self.offered
+        members = np.eye(self.groups.max() + 1)[self.groups].T
+        totals = np.maximum(members @ factors, 1e-300)
+        means = totals / np.maximum(members @ self.offered, 1)
+        centres = members @ (self.columns * factors[:, self.owners]) / totals[:, self.owners]
+        return effects - np.log(means)[self.groups], self.columns - centres[self.groups]
+
+    def unexplained(self, values: Array, used: Mask) -> Array:
+        """What a regression on each product's controls leaves of `values`."""
+        left = np.zeros_like(values)
+        for product, days in enumerate(used.T):
+            design = np.c_[np.ones(days.sum()), self.columns[days][:, self.owners == product]]
+            fit = np.linalg.lstsq(design, values[days, product])[0]
+            left[days, product] = values[days, product] - design @ fit
+        return left
+
+
+def _candidates(observations: Observations, wanted: Collection[Covariate]) -> dict[str, Array]:
+    days = observations.days + (0 if observations.spans is None else observations.spans // 2)
+    # A product that covers more hours on some days sells more on them, whatever its price.
+    covered = np.isfinite(observations.prices) if observations.hours is None else observations.hours
+    kinds = np.zeros(len(days), dtype=np.intp)
+    if observations.spans is None and (covered != covered[0]).any():
+        kinds = np.unique(covered, axis=0, return_inverse=True)[1].ravel()
+    controls = {f"layout {kind + 1}": 1.0 * (kinds == kind) for kind in range(kinds.max() + 1)}
+    if "temperature" in wanted and observations.temperature is not None:
+        for name, degrees in (("heating", heating_degrees), ("cooling", cooling_degrees)):
+            values = np.nan_to_num(degrees(observations.temperature))
+            if (values > 0).mean() >= _LEAST_SHARE_OF_DAYS:
+                controls[name] = values
+    if "weekend" in wanted:
+        holidays = False if observations.holidays is None else observations.holidays
+        controls["weekend"] = 1.0 * (~np.is_busday(days.astype("datetime64[D]")) | holidays)
+    if "season" in wanted:
+        for harmonic in (1, 2):
+            controls[f"cos {harmonic}"] = np.cos(harmonic * year_angle(days))
+            controls[f"sin {harmonic}"] = np.sin(harmonic * year_angle(days))
+    return controls
+
+
+def _independent(levels: Array, candidates: Array) -> list[int]:
+    """The columns of `candidates` that neither `levels` nor an earlier column explains."""
+    present = levels[:, levels.any(axis=0)]
+    basis, kept = present / np.linalg.norm(present, axis=0), []
+    for index, column in enumerate(candidates.T if len(candidates) else ()):
+        novel = column - basis @ (basis.T @ column)
+        size = np.linalg.norm(novel)
+        if size > _LEAST_NOVELTY * np.linalg.norm(column - column.mean()) + 1e-9:
+            basis = np.column_stack([basis, novel / size])
+            kept.append(index)
+    return kept

@@ -1,0 +1,248 @@
+"""The demand families that can be believed: each maps a vector of coordinates to a demand."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..market import (
+    CESDemand,
+    Demand,
+    ExponentialDemand,
+    MatrixDemand,
+    Observations,
+    Parameter,
+    elasticities,
+)
+from ..market.anchored import AnchoredDemand
+from ..market.arrays import Array, Index, Mask
+
+_TINY = 1e-300
+_TYPICAL_ELASTICITY = 0.1
+
+Fitted = ExponentialDemand | CESDemand | MatrixDemand
+
+
+class Family(ABC):
+    """Coordinates are the parameters, or their logs where they must be positive.
+
+    Attributes:
+        names: The parameters' names.
+        logged: Which coordinates are logs.
+        base_prices: The prices at which base quantities are stated.
+        offered: For each type of day, the products on offer.
+    """
+
+    names: list[str]
+    logged: Mask
+    responds = True
+
+    def __init__(self, products: Sequence[str], base_prices: Array, offered: Mask) -> None:
+        self.products, self.base_prices, self.offered = products, base_prices, offered
+
+    @abstractmethod
+    def demand(self, coordinates: Array) -> Fitted: ...
+
+    @abstractmethod
+    def coordinates(self, demand: Demand) -> Array | None:
+        """The inverse of `demand`, or None for a demand outside the family."""
+
+    @abstractmethod
+    def log_quantities(self, coordinates: Array, prices: Array) -> tuple[Array, Array]:
+        """log q for each row of prices, and its derivative in each coordinate."""
+
+    @abstractmethod
+    def start(self, observations: Observations) -> Array:
+        """A rough guess from which to search."""
+
+    @abstractmethod
+    def doubts(self, parameters: Mapping[str, Parameter]) -> list[str]:
+        """Plain warnings of weak identification and wrong signs."""
+
+    def level_groups(self, prices: Array) -> Index:
+        """Number the days so that those which share level parameters share a number."""
+        return np.zeros(len(prices), dtype=np.intp)
+
+    def values(self, demand: Demand) -> dict[str, float]:
+        """The parameters of `demand` by name; empty if it is outside the family."""
+        coordinates = self.coordinates(demand)
+        if coordinates is None:
+            return {}
+        values = np.exp(coordinates, where=self.logged, out=coordinates.copy())
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+
+class ExponentialFamily(Family):
+    """The paper's λ and Q0."""
+
+    def __init__(self, products: Sequence[str], base_prices: Array, offered: Mask) -> None:
+        super().__init__(products, base_prices, offered)
+        self.names = [f"lambda[{product}]" for product in products] + ["q0"]
+        self.logged = np.ones(len(self.names), dtype=bool)
+
+    def demand(self, coordinates: Array) -> ExponentialDemand:
+        values = np.exp(coordinates)
+        return ExponentialDemand(values[:-1], values[-1])
+
+    def coordinates(self, demand: Demand) -> Array | None:
+        if not isinstance(demand, ExponentialDemand):
+            return None
+        return np.log(np.append(demand.lambdas, demand.q0))
+
+    def log_quantities(self, coordinates: Array, prices: Array) -> tuple[Array, Array]:
+        quantities, derivatives = self.demand(coordinates).parameter_derivatives(prices)
+        quantities = np.maximum(quantities, _TINY)
+        slopes = np.ones((*prices.shape, len(coordinates)))
+        np.divide(derivatives, quantities[..., None], out=slopes[..., :-1])
+        return np.log(quantities), slopes
+
+    def start(self, observations: Observations) -> Array:
+        means = _mean_demands(observations.demands)
+        level = np.abs(observations.prices[np.isfinite(observations.prices)]).mean() or 1.0
+        return np.log(np.append(0.5 / level * np.sqrt(means.mean() / means), means.sum()))
+
+    def doubts(self, parameters: Mapping[str, Parameter]) -> list[str]:
+        vague = [name for name in self.names if parameters[name].upper > 4 * parameters[name].lower]
+        return _weak(vague, "spans more than a factor of four")
+
+
+class _AnchoredFamily(Family):
+    """Coordinates are the responses to price, then log base quantities by day type."""
+
+    def __init__(self, products: Sequence[str], base_prices: Array, offered: Mask) -> None:
+        super().__init__(products, base_prices, offered)
+        self.signs = self._responses()
+        self._kinds, self._columns = np.nonzero(offered)
+        suffixes = [f", day type {kind + 1}" if len(offered) > 1 else "" for kind in self._kinds]
+        bases = [
+            f"base[{products[i]}{tail}]" for i, tail in zip(self._columns, suffixes, strict=True)
+        ]
+        self.names = [*self.signs, *bases]
+        self.logged = np.arange(len(self.names)) >= len(self.signs)
+
+    @abstractmethod
+    def _responses(self) -> dict[str, int]:
+        """Each response parameter's name, with the sign that theory expects, or 0."""
+
+    def start(self, observations: Observations) -> Array:
+        responses = _TYPICAL_ELASTICITY * np.array(list(self.signs.values()))
+        return np.append(responses, np.log(_mean_demands(observations.demands)[self._columns]))
+
+    def level_groups(self, prices: Array) -> Index:
+        return AnchoredDemand(self.base_prices, self.offered.astype(float)).day_type(prices)
+
+    def doubts(self, parameters: Mapping[str, Parameter]) -> list[str]:
+        signed = {name: parameters[name] for name, sign in self.signs.items() if sign}
+        vague = [name for name, value in signed.items() if value.lower <= 0 <= value.upper]
+        wrong = [name for name, value in signed.items() if value.estimate * self.signs[name] < 0]
+        return _weak(vague, "includes no response at all") + [
+            f"Wrong sign: {', '.join(wrong)} would have customers buy more at a higher price. "
+            "That may be chance, or prices may have moved with something else that moves demand."
+        ] * bool(wrong)
+
+    def _base(self, coordinates: Array) -> Array:
+        base = np.zeros(self.offered.shape)
+        base[self.offered] = np.exp(coordinates[len(self.signs) :])
+        return base if len(base) > 1 else base[0]
+
+    def _log_base(self, demand: Demand) -> Array:
+        offers = np.where(self.offered, self.base_prices, np.inf)
+        base = np.array([demand.quantities(offer) for offer in offers])
+        return np.log(np.maximum(base[self.offered], _TINY))
+
+    def _join(
+        self, prices: Array, quantities: Array, responses: Array, bases: Array
+    ) -> tuple[Array, Array]:
+        """Place derivatives in a day's own base quantities among those of all day types."""
+        todays = self.level_groups(prices)[:, None, None] == self._kinds
+        slopes = np.concatenate([responses, bases[..., self._columns] * todays], axis=-1)
+        return np.log(np.maximum(quantities, _TINY)), slopes
+
+
+class CESFamily(_AnchoredFamily):
+    """Substitution σ and daily elasticity η. Neither is forced to have the expected sign."""
+
+    def _responses(self) -> dict[str, int]:
+        return {"substitution": 1, "daily_elasticity": -1}
+
+    def demand(self, coordinates: Array) -> CESDemand:
+        return CESDemand(self.base_prices, self._base(coordinates), *coordinates[:2])
+
+    def coordinates(self, demand: Demand) -> Array | None:
+        if not isinstance(demand, CESDemand):
+            return None
+        return np.append([demand.substitution, demand.daily_elasticity], self._log_base(demand))
+
+    def log_quantities(self, coordinates: Array, prices: Array) -> tuple[Array, Array]:
+        quantities, *responses, bases = self.demand(coordinates).log_derivatives(prices)
+        return self._join(prices, quantities, np.stack(responses, axis=-1), bases)
+
+
+class MatrixFamily(_AnchoredFamily):
+    """The appendix's empirical E: an elasticity for each pair of products that share a day."""
+
+    def _responses(self) -> dict[str, int]:
+        self._pairs = self._free_pairs()
+        return {
+            f"elasticity[{self.products[i]}, {self.products[j]}]": -int(i == j)
+            for i, j in np.argwhere(self._pairs)
+        }
+
+    def _free_pairs(self) -> Mask:
+        return self.offered.T @ self.offered
+
+    def demand(self, coordinates: Array) -> MatrixDemand:
+        matrix = np.zeros(self._pairs.shape)
+        matrix[self._pairs] = coordinates[: len(self.signs)]
+        return MatrixDemand(self.base_prices, self._base(coordinates), matrix)
+
+    def coordinates(self, demand: Demand) -> Array:
+        """Any demand has elasticities at the base prices, and those are what a matrix states."""
+        exact = isinstance(demand, MatrixDemand)
+        matrix = demand.elasticities if exact else elasticities(demand, self.base_prices)
+        return np.append(matrix[self._pairs], self._log_base(demand))
+
+    def log_quantities(self, coordinates: Array, prices: Array) -> tuple[Array, Array]:
+        quantities = self.demand(coordinates).quantities(prices)
+        changes = np.log(np.where(np.isfinite(prices), prices / self.base_prices, 1.0))
+        rows, columns = np.nonzero(self._pairs)
+        identity = np.eye(len(self.products))
+        return self._join(
+            prices, quantities, identity[:, rows] * changes[:, None, columns], identity
+        )
+
+
+class NoResponseFamily(MatrixFamily):
+    """Demand that ignores prices: the yardstick that any other family must beat."""
+
+    responds = False
+
+    def _free_pairs(self) -> Mask:
+        return np.zeros((len(self.products),) * 2, dtype=bool)
+
+    def log_quantities(self, coordinates: Array, prices: Array) -> tuple[Array, Array]:
+        unchanged = np.where(np.isfinite(prices), self.base_prices, np.inf)
+        return super().log_quantities(coordinates, unchanged)
+
+
+FAMILIES: dict[str, type[Family]] = {
+    "exponential": ExponentialFamily,
+    "ces": CESFamily,
+    "matrix": MatrixFamily,
+}
+
+
+def _mean_demands(demands: Array) -> Array:
+    read = demands > 0
+    means = np.where(read, demands, 0.0).sum(axis=0) / np.maximum(read.sum(axis=0), 1)
+    return np.where(means > 0, means, means.max() or 1.0)
+
+
+def _weak(names: list[str], symptom: str) -> list[str]:
+    if not names:
+        return []
+    listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+    return [
+        f"Weakly identified: the 95% interval for {listed} {symptom}. "
+        "Larger or more frequent price changes, or more days, would narrow it."
+    ]

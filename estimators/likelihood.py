@@ -1,0 +1,141 @@
+"""The likelihood of lognormal daily demand, as a statsmodels model."""
+
+from math import exp, log, pi, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+from statsmodels.base.model import GenericLikelihoodModel
+
+from ..market.arrays import Array
+from .mean import MeanModel
+from .sample import Sample, pool
+from .scoring import fisher_scoring
+
+LEAST_NOISE = 1e-6  # noiseless data would otherwise have an infinite likelihood
+
+
+class Penalty(NamedTuple):
+    """An independent normal prior on each coordinate of the mean; zero precision for none."""
+
+    centres: Array
+    precisions: Array
+
+
+class _Moments(NamedTuple):
+    """Weighted sums at one set of coordinates, for errors e = log q − f and design D."""
+
+    coordinates: bytes
+    fitted: Array
+    design: Array
+    design_squares: Array  # DᵀD
+    design_errors: Array  # Dᵀe
+    design_totals: Array  # Dᵀ1
+    error_squares: float
+    error_total: float
+
+
+class DemandLikelihood(GenericLikelihoodModel):
+    """log q = f(coordinates) − σ²/2 + σε, so that the noise has mean one.
+
+    The parameters are the mean's coordinates, then log σ. Against a control group the σ²/2
+    terms cancel. `hessian` is the expected one, which makes Newton's method Fisher scoring.
+    """
+
+    def __init__(self, sample: Sample, mean: MeanModel, penalty: Penalty) -> None:
+        self.sample, self.mean, self.penalty = sample, mean, penalty
+        self.cells = pool(sample.logs, sample.weights, mean.cells)
+        self.count = float(self.cells.weights.sum())
+        self._skew = 1.0 if sample.level_shocks is None else 0.0
+        self._latest: _Moments | None = None
+        logged = dict(zip(mean.family.names, mean.family.logged.tolist(), strict=True))
+        logged |= {"adjustment_days": True, "noise": True}
+        names = [f"log {name}" if logged.get(name) else name for name in [*mean.names, "noise"]]
+        super().__init__(sample.logs[sample.weights > 0], extra_params_names=names)
+        self.data.ynames = "log demand"
+
+    def fit(self, start_params: Any = None, method: str = "scoring", **options: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
+        """Fit by Fisher scoring. Check `mle_retvals["converged"]`: nothing warns."""
+        quiet = {"disp": False, "warn_convergence": False, "skip_hessian": True, "maxiter": 200}
+        if method == "scoring":
+            quiet |= {
+                "extra_fit_funcs": {"scoring": fisher_scoring},
+                "polish": self.with_best_noise,
+                "nobs": len(self.endog),
+            }
+        return super().fit(start_params, method=method, **(quiet | options))
+
+    def loglike(self, params: Array) -> float:
+        moments, variance = self._moments(params), exp(2 * params[-1])
+        strays = params[:-1] - self.penalty.centres
+        return -0.5 * (
+            self.count * log(2 * pi * variance)
+            + moments.error_squares / variance
+            + self._skew * (moments.error_total + variance * self.count / 4)
+            + self.penalty.precisions @ strays**2
+        )
+
+    def score(self, params: Array) -> Array:
+        moments, variance = self._moments(params), exp(2 * params[-1])
+        score = np.empty(len(params))
+        score[:-1] = moments.design_errors / variance + self._skew / 2 * moments.design_totals
+        score[:-1] -= self.penalty.precisions * (params[:-1] - self.penalty.centres)
+        score[-1] = moments.error_squares / variance - self.count * (1 + self._skew * variance / 4)
+        return score
+
+    def score_obs(self, params: Array, **_: Any) -> Array:
+        """Each day's share of the score, the prior aside."""
+        moments, variance = self._moments(params), exp(2 * params[-1])
+        weights, residuals = self.sample.weights, self.residuals(params)
+        design = moments.design.repeat(self.cells.lengths, axis=0)
+        by_mean = ((weights * residuals)[:, None, :] @ design)[:, 0]
+        if self.sample.level_shocks is not None:
+            by_mean += self.sample.level_shocks @ np.einsum("ti,tip->ip", weights, design)
+        by_noise = np.vecdot(weights, residuals**2 / variance - 1 - self._skew * residuals)
+        return np.column_stack([by_mean / variance, by_noise])
+
+    def information(self, params: Array) -> Array:
+        """The Fisher information in the data alone."""
+        moments, variance = self._moments(params), exp(2 * params[-1])
+        information = np.empty((len(params), len(params)))
+        information[:-1, :-1] = moments.design_squares / variance
+        information[-1, :-1] = information[:-1, -1] = -self._skew * moments.design_totals
+        information[-1, -1] = self.count * (2 + self._skew * variance)
+        return information
+
+    def hessian(self, params: Array) -> Array:
+        hessian = -self.information(params)
+        hessian.ravel()[: -1 : len(params) + 1] -= self.penalty.precisions
+        return hessian
+
+    def residuals(self, params: Array) -> Array:
+        """Log demand less its expectation, by day and product; zero where nothing was read."""
+        expected = self._moments(params).fitted - self._skew * exp(2 * params[-1]) / 2
+        return (self.sample.logs - expected.repeat(self.cells.lengths, axis=0)) * self.sample.read
+
+    def with_best_noise(self, params: Array) -> Array:
+        """The same mean, with the σ that is best for it, which has a closed form."""
+        mean_square = self._moments(params).error_squares / self.count
+        best = params.copy()
+        best[-1] = log(2 * mean_square / (1 + sqrt(1 + self._skew * mean_square))) / 2
+        return best
+
+    def _moments(self, params: Array) -> _Moments:
+        # The optimiser asks for the value, the score and the information at each point in turn.
+        key = params[:-1].tobytes()
+        if self._latest is None or self._latest.coordinates != key:
+            fitted, design = self.mean.evaluate(params[:-1])
+            weights, errors = self.cells.weights.ravel(), (self.cells.means - fitted).ravel()
+            rows = design.reshape(len(weights), -1)
+            weighted = rows.T * weights
+            squares = weights @ errors**2 + self.cells.scatter + self.count * LEAST_NOISE**2
+            self._latest = _Moments(
+                key,
+                fitted,
+                design,
+                weighted @ rows,
+                weighted @ errors,
+                weights @ rows,
+                float(squares),
+                float(weights @ errors),
+            )
+        return self._latest

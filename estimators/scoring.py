@@ -1,0 +1,56 @@
+"""Fisher scoring with step control, in the form that statsmodels takes as an optimiser."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..market.arrays import Array
+
+_CLOSE_ENOUGH = 1e-8  # squared distance to the maximum, in standard errors
+_LOST_IN_ROUNDING = 1e-3
+_LONGEST_STEP = 1.5  # coordinates are logs or elasticities, so this is far
+_FARTHEST = 30.0
+
+
+def fisher_scoring(
+    loss: Callable[[Array], float],
+    gradient: Callable[[Array], Array],
+    start: Array,
+    _arguments: tuple[()],
+    options: dict[str, Any],
+    *,
+    hess: Callable[[Array], Array],
+    maxiter: int,
+    **_: Any,
+) -> tuple[Array, dict[str, Any]]:
+    """Minimise the mean negative log-likelihood.
+
+    statsmodels' own Newton method takes every step in full, and so overshoots from a poor start.
+    `options` holds `nobs`, and `polish`, which improves a point at no cost.
+    """
+    polish, count = options["polish"], options["nobs"]
+    point, converged, iterations = polish(start), False, 0
+    value = loss(point)
+    while iterations < maxiter and np.abs(point - start)[:-1].max() < _FARTHEST:
+        iterations += 1
+        slope = gradient(point)
+        try:
+            step = -np.linalg.solve(hess(point), slope)
+        except np.linalg.LinAlgError:
+            break
+        distance = -count * (slope @ step)
+        if not distance > _CLOSE_ENOUGH:
+            converged = bool(abs(distance) <= _CLOSE_ENOUGH)
+            break
+        step /= max(1.0, np.abs(step[:-1]).max() / _LONGEST_STEP)
+        for _halving in range(20):
+            trial = polish(point + step)
+            if (trial_value := loss(trial)) < value + 0.1 * (slope @ step):
+                point, value = trial, trial_value
+                break
+            step /= 2
+        else:
+            converged = bool(distance < _LOST_IN_ROUNDING)
+            break
+    return point, {"converged": converged, "iterations": iterations, "fopt": value}

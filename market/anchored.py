@@ -1,0 +1,157 @@
+"""Demand models that describe changes from known base prices and quantities."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import boxcox, inv_boxcox
+
+from .arrays import Array, Index, store_arrays
+from .demand import diagonal
+from .errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class AnchoredDemand:
+    """Base prices m0, and base quantities q0 demanded at them.
+
+    Where days differ in what they offer, `base_quantities` has a row for each type of day,
+    with zero for the products that it lacks.
+    """
+
+    base_prices: Array
+    base_quantities: Array
+
+    def __post_init__(self) -> None:
+        store_arrays(self, "base_prices", above=0)
+        store_arrays(self, "base_quantities")
+
+    def day_type(self, prices: Array) -> Index:
+        """The row of `base_quantities` that best matches the products on offer."""
+        offers = np.atleast_2d(self.base_quantities) > 0
+        return (offers != np.isfinite(prices)[..., None, :]).sum(axis=-1).argmin(axis=-1)
+
+    def _relative(self, prices: Array) -> tuple[Array, Array]:
+        """Prices over base prices and the base quantities: 1 and 0 where not on offer."""
+        prices = np.asarray(prices, dtype=float)
+        if prices.min() <= 0:
+            raise InputError(
+                f"a price is {prices.min():g}, but constant-elasticity demand needs positive "
+                "prices; use the exponential model, which allows zero and negative ones."
+            )
+        offered = np.isfinite(prices)
+        base = self.base_quantities
+        if base.ndim == 2:
+            base = base[self.day_type(prices)]
+        return np.where(offered, prices / self.base_prices, 1.0), base * offered
+
+
+class _Basket(NamedTuple):
+    relative: Array  # x
+    weights: Array  # w
+    index: Array  # P, with a last axis of length one
+    quantities: Array
+    base_spending: Array
+
+
+@dataclass(frozen=True, eq=False)
+class CESDemand(AnchoredDemand):
+    """Constant elasticity of substitution σ within the day, and daily elasticity η.
+
+    With x_i = m_i / m0_i, base spending shares w_i and P = (Σ w_i x_i^(1-σ))^(1/(1-σ)),
+    q_i = q0_i (x_i / P)^(-σ) P^η. Consumer surplus is measured from the base prices.
+    """
+
+    substitution: float
+    daily_elasticity: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store_arrays(self, "substitution", "daily_elasticity")
+
+    def quantities(self, prices: Array) -> Array:
+        return self._basket(prices).quantities
+
+    def jacobian(self, prices: Array) -> Array:
+        basket = self._basket(prices)
+        quantities = basket.quantities
+        pull = self._pull(basket) * quantities
+        slopes = pull[..., :, None] * quantities[..., None, :]
+        diagonal(slopes)[...] -= self.substitution * quantities / prices
+        return slopes
+
+    def consumer_surplus(self, prices: Array) -> Array:
+        basket = self._basket(prices)
+        return -(basket.base_spending * boxcox(basket.index, 1 + self.daily_elasticity))[..., 0]
+
+    def curvature(self, prices: Array, weights: Array) -> Array:
+        """Σ_k weights_k ∇²q_k, from J = pull × q qᵀ − σ diag(q / m)."""
+        basket, slopes = self._basket(prices), self.jacobian(prices)
+        quantities, pull = basket.quantities, self._pull(basket)
+        weighted, own = weights @ quantities, self.substitution * weights / prices
+        spending_slope = (1 + self.daily_elasticity) * quantities / self._spending(basket)
+        curvature = (pull * weighted - own)[:, None] * slopes
+        curvature += pull * np.outer(quantities, weights @ slopes - weighted * spending_slope)
+        return curvature + np.diag(own * quantities / prices)
+
+    def log_derivatives(self, prices: Array) -> tuple[Array, Array, Array, Array]:
+        """The quantities, and derivatives of their logs in σ, in η and (a matrix) in log q0."""
+        basket = self._basket(prices)
+        power, pull = 1 - self.substitution, self.substitution + self.daily_elasticity
+        real = basket.relative / basket.index
+        gaps = np.log(real)
+        # At σ = 1 the general form is 0/0.
+        terms = gaps**2 / 2 if abs(power) < 1e-7 else gaps * real**power / power
+        by_substitution = -gaps - pull * np.vecdot(basket.weights, terms)[..., None]
+        by_daily = np.broadcast_to(np.log(basket.index), gaps.shape)
+        through_shares = pull * basket.weights * boxcox(real, power)
+        by_base = np.eye(gaps.shape[-1]) + through_shares[..., None, :]
+        return basket.quantities, by_substitution, by_daily, by_base
+
+    def _spending(self, basket: _Basket) -> Array:
+        return basket.base_spending * basket.index ** (1 + self.daily_elasticity)
+
+    def _pull(self, basket: _Basket) -> Array:
+        return (self.substitution + self.daily_elasticity) / self._spending(basket)
+
+    def _basket(self, prices: Array) -> _Basket:
+        relative, base = self._relative(prices)
+        spending = base * self.base_prices
+        total = np.maximum(np.vecdot(base, self.base_prices), 1e-300)[
+            ..., None
+        ]  # zero if none offered
+        weights = spending / total
+        power = 1 - self.substitution
+        index = inv_boxcox(np.vecdot(weights, boxcox(relative, power)), power)[..., None]
+        quantities = base * (relative / index) ** -self.substitution * index**self.daily_elasticity
+        return _Basket(relative, weights, index, quantities, total)
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixDemand(AnchoredDemand):
+    """A free matrix e of signed elasticities: q_i = q0_i Π_j (m_j / m0_j)^e_ij.
+
+    No utility function need lie behind such a matrix, so consumer surplus depends on the path.
+    It is measured from the base prices, with every price changing at a steady percentage rate.
+    """
+
+    elasticities: Array
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store_arrays(self, "elasticities")
+
+    def quantities(self, prices: Array) -> Array:
+        relative, base = self._relative(prices)
+        return base * np.exp(np.log(relative) @ self.elasticities.T)
+
+    def jacobian(self, prices: Array) -> Array:
+        per_price = self.elasticities / np.asarray(prices)[..., None, :]
+        return self.quantities(prices)[..., :, None] * per_price
+
+    def consumer_surplus(self, prices: Array) -> Array:
+        relative, base = self._relative(prices)
+        changes = np.log(relative)
+        spending_growth = changes + changes @ self.elasticities.T
+        mean_spending = base * self.base_prices * boxcox(np.e, spending_growth)
+        return -np.vecdot(mean_spending, changes)

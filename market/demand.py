@@ -1,0 +1,58 @@
+"""The demand protocol, and what follows from it for any model."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from .arrays import Array
+
+
+class Demand(Protocol):
+    """Daily demand as a function of one vector of prices, where ∞ means "not on offer".
+
+    A model may add `curvature(prices, weights)`, the matrix Σ_k weights_k ∇²q_k. Without it,
+    Newton's method differences the Jacobian.
+    """
+
+    def quantities(self, prices: Array) -> Array:
+        """The quantity q of each product."""
+        ...
+
+    def jacobian(self, prices: Array) -> Array:
+        """J, with J[i, j] = ∂q_i/∂m_j."""
+        ...
+
+    def consumer_surplus(self, prices: Array) -> float | Array:
+        """Consumer surplus, up to a constant."""
+        ...
+
+
+def elasticities(demand: Demand, prices: Array) -> Array:
+    """Signed elasticities ∂log q_i/∂log m_j, the negative of Eq. 3's E. Zero where q_i is."""
+    prices = np.asarray(prices, dtype=float)
+    slopes = demand.jacobian(prices) * np.where(np.isfinite(prices), prices, 0.0)[..., None, :]
+    quantities = demand.quantities(prices)[..., None]
+    return np.divide(slopes, quantities, out=np.zeros_like(slopes), where=quantities > 0)
+
+
+def demand_curvature(demand: Demand, prices: Array, weights: Array) -> Array:
+    """Σ_k weights_k ∇²q_k, from the model's own formula where it has one."""
+    if analytic := getattr(demand, "curvature", None):
+        return analytic(prices, weights)
+    return central_differences(lambda nearby: weights @ demand.jacobian(nearby), prices)
+
+
+def central_differences(gradient: Callable[[Array], Array], point: Array) -> Array:
+    """The Jacobian of `gradient`. Columns for infinite or zero coordinates are zero."""
+    slopes = np.zeros((len(point), len(point)))
+    for column in np.flatnonzero(np.isfinite(point) & (point != 0)):
+        step = np.zeros(len(point))
+        step[column] = 1e-5 * point[column]
+        slopes[:, column] = (gradient(point + step) - gradient(point - step)) / (2 * step[column])
+    return slopes
+
+
+def diagonal(matrices: Array) -> Array:
+    """A writable view of the diagonal of each matrix in a batch."""
+    return np.einsum("...ii->...i", matrices)

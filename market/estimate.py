@@ -1,0 +1,68 @@
+"""What an estimator believes about demand."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .arrays import Array
+from .demand import Demand
+from .errors import NotIdentifiedError
+from .observations import Observations
+
+
+class Parameter(NamedTuple):
+    """An estimate with its standard error and 95% interval."""
+
+    estimate: float
+    std_error: float
+    lower: float
+    upper: float
+
+
+class Uncertainty(Protocol):
+    """How far a believed demand might be from the truth."""
+
+    def draw(self, generator: np.random.Generator) -> Demand:
+        """A demand that is about as plausible as the believed one."""
+        ...
+
+    def prediction_variance(self, prices: Array) -> Array:
+        """For each row of prices, the variance of predicted log demand, summed over products."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The outcome of one fit.
+
+    Attributes:
+        demand: The demand to act on: the fit, or else the prior as updated so far, or else None.
+        identified: Whether the data alone determined a fit. If not, `parameters` is empty.
+        reason: Why not.
+        failed: Whether the data seemed enough, but the search for a maximum failed.
+        warnings: Doubts about an identified fit, in plain words.
+        results: The statsmodels results behind it, if any.
+    """
+
+    demand: Demand | None
+    identified: bool = True
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    reason: str = ""
+    failed: bool = False
+    warnings: tuple[str, ...] = ()
+    uncertainty: Uncertainty | None = None
+    results: Any = field(default=None, repr=False)
+
+    def summary(self) -> Any:
+        """statsmodels' table of the fit, on the scale that it was fitted on."""
+        if not self.identified or self.results is None:
+            raise NotIdentifiedError(f"there is no fit to summarise: {self.reason or 'none made'}")
+        return self.results.summary()
+
+
+class Estimator(Protocol):
+    def estimate(self, observations: Observations, previous: Estimate | None) -> Estimate:
+        """Fit everything seen so far. `previous` is the last fit, good only as a starting point."""
+        ...

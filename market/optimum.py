@@ -1,0 +1,117 @@
+"""Optimal prices under full knowledge of demand."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array
+from .constraints import Constraints, made_positive_definite
+from .errors import InfeasibleError, UnboundedError
+from .limits import Limits
+from .newton import Lagrangian, maximise
+from .objective import Objective
+from .welfare import NET_REVENUE, Market, MarketState
+
+_MAX_ROUNDS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The best prices, the market at them, the β that they solve Eq. 10 for, and what binds."""
+
+    state: MarketState
+    beta: float
+    binding: tuple[str, ...]
+
+    @property
+    def prices(self) -> Array:
+        return self.state.prices
+
+
+def optimal_prices(
+    market: Market, objective: Objective, start: Array, constraints: Constraints | None = None
+) -> Optimum:
+    """Maximise the objective by Newton's method from `start`, which may be far off.
+
+    Raises:
+        InfeasibleError: The limits contradict each other or the revenue requirement.
+        UnboundedError: No finite optimum exists.
+    """
+    constraints = constraints or Constraints.none(len(start))
+    state = market.at(constraints.nearest(_where_all_sell(market, np.array(start, dtype=float))))
+    if objective.net_revenue is None:
+        beta = objective.beta
+        state = maximise(Lagrangian(objective.weights(beta)), state, constraints)
+    else:
+        state, multiplier = _meet_requirement(objective, objective.net_revenue, state, constraints)
+        beta = multiplier / (1 + multiplier)
+    return Optimum(state, beta, constraints.binding(state.prices))
+
+
+def flat_price(market: Market, net_revenue: float, start: Array) -> float:
+    """The lowest single price for every product that earns `net_revenue` (Table 5)."""
+    names = [str(product) for product in range(len(start))]
+    one_price = Limits(tied=[names]).constraints(names, np.asarray(start))
+    objective = Objective(net_revenue=net_revenue, exact=True)
+    return float(optimal_prices(market, objective, start, one_price).prices.mean())
+
+
+def _where_all_sell(market: Market, start: Array) -> Array:
+    """Halve any price so high that its product's slopes would be lost in rounding."""
+    prices = start
+    for _ in range(60):
+        quantities = market.at(prices).quantities
+        unsold = quantities <= 1e-9 * quantities.sum()
+        if not unsold.any():
+            return prices
+        prices = np.where(unsold, prices / 2, prices)
+    return start
+
+
+def _meet_requirement(
+    objective: Objective, requirement: float, state: MarketState, constraints: Constraints
+) -> tuple[MarketState, float]:
+    """The method of multipliers. Unlike a search over β, it works where no β has an optimum."""
+    if objective.least_cost:  # its answer lies beyond the monopoly prices, not before them
+        state = _monopoly(state, constraints, requirement) or state
+    # NR moves by about qᵀ(−J)⁻¹q per unit of μ, so this penalty closes 99.9% of the gap a round.
+    metric = made_positive_definite(-state.jacobian)
+    penalty = 1000 / float(state.quantities @ np.linalg.solve(metric, state.quantities))
+    lagrangian = Lagrangian(objective.weights(0.0), requirement, 0.0, penalty, not objective.exact)
+    last_gap, ceiling_checked = np.inf, objective.least_cost
+    for _ in range(_MAX_ROUNDS):
+        state = maximise(lagrangian, state, constraints)
+        multiplier = lagrangian.multiplier_at(state)
+        gap = abs(multiplier - lagrangian.multiplier) / lagrangian.penalty
+        if gap <= 1e-9 * (abs(state.revenue) + abs(state.cost)):
+            return state, multiplier
+        if gap > last_gap / 10:
+            if state.net_revenue < requirement and not ceiling_checked:
+                _monopoly(state, constraints, requirement)
+                ceiling_checked = True
+            if lagrangian.penalty > 1e6 * penalty:
+                break
+            lagrangian = replace(lagrangian, penalty=10 * lagrangian.penalty)
+        lagrangian, last_gap = replace(lagrangian, multiplier=multiplier), gap
+    raise InfeasibleError(_out_of_reach(requirement, state, constraints, "the nearest found is"))
+
+
+def _monopoly(start: MarketState, constraints: Constraints, needed: float) -> MarketState | None:
+    """The monopoly optimum, or None if it is unbounded. Raises if it earns less than `needed`."""
+    try:
+        state = maximise(Lagrangian(NET_REVENUE), start, constraints)
+    except UnboundedError:
+        return None
+    if state.net_revenue < needed:
+        ceiling = "the ceiling, at monopoly prices, is"
+        raise InfeasibleError(_out_of_reach(needed, state, constraints, ceiling))
+    return state
+
+
+def _out_of_reach(needed: float, state: MarketState, constraints: Constraints, what: str) -> str:
+    binding = "; ".join(constraints.binding(state.prices)[:8])
+    return (
+        f"no prices earn a net revenue of {needed:.6g}: {what} {state.net_revenue:.6g}"
+        + (f" under these limits: {binding}. Relax them or change" if binding else ". Change")
+        + " objective.net_revenue."
+    )

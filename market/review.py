@@ -1,0 +1,78 @@
+"""What a policy is told at a rate review, and what it answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from .arrays import Array, Mask
+from .constraints import Constraints
+from .cost import Cost
+from .day_types import DayTypes
+from .demand import Demand
+from .estimate import Estimate
+from .objective import Objective
+from .observations import Observations
+from .welfare import Market
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """Everything that the utility knows when it sets prices. The true demand is not here.
+
+    Attributes:
+        stage: The number of this review, from 1.
+        prices: The latest prices announced.
+        objective: Its revenue requirement includes any balance being recovered.
+        constraints: The standing limits on prices.
+        max_change: The cap on each price's change, as a share.
+        usage: Each customer class's recent daily use of each product.
+        fixed_charges: What each class pays a day in fixed charges.
+    """
+
+    stage: int
+    prices: Array
+    estimate: Estimate
+    observations: Observations
+    cost: Cost
+    objective: Objective
+    constraints: Constraints
+    max_change: float
+    max_bill_change: float | None = None
+    tick: float | None = None
+    usage: Mapping[str, Array] = field(default_factory=dict)
+    fixed_charges: Mapping[str, float] = field(default_factory=dict)
+    day_types: DayTypes | None = None
+    own: Mask | None = None
+    fixed_revenue: float = 0.0
+
+    def market(self, demand: Demand) -> Market:
+        """The utility's market, were `demand` the truth."""
+        return Market(demand, self.cost, self.day_types, self.own, self.fixed_revenue)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A policy's proposal. The caps and limits are applied to it afterwards.
+
+    Attributes:
+        target: Where an undamped step would have gone.
+        guard: Why the policy set its usual rule aside, if it did.
+        earning: A believed market in which the posted prices should meet the revenue requirement.
+        limited_by: The limits that bound; filled in when the prices are posted.
+    """
+
+    prices: Array
+    target: Array | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    guard: str = ""
+    earning: Market | None = None
+    limited_by: tuple[str, ...] = ()
+
+
+class Diverged(Exception):
+    """Raised by a policy whose rule has no usable next step. A rollout ends with that finding."""
+
+
+class Policy(Protocol):
+    def step(self, review: Review) -> Step: ...

@@ -1,0 +1,156 @@
+"""A market, and its revenue, cost and surplus at given prices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Mask
+from .cost import Cost, cost_curvature
+from .day_types import DayTypes
+from .demand import Demand, demand_curvature
+
+
+class Weights(NamedTuple):
+    """The objective revenue × R − cost × C + surplus × CS. Eq. 10 has (1, 1, 1 − β)."""
+
+    revenue: float
+    cost: float
+    surplus: float
+
+
+NET_REVENUE = Weights(1.0, 1.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Demand and cost, for an average day.
+
+    Attributes:
+        day_types: Which products each kind of day offers; None if every day offers all.
+        own: The supplier's products, if some are a competitor's.
+        fixed_revenue: Fixed charges collected in a day.
+    """
+
+    demand: Demand
+    cost: Cost
+    day_types: DayTypes | None = None
+    own: Mask | None = None
+    fixed_revenue: float = 0.0
+
+    def at(self, prices: Array) -> "MarketState":
+        return MarketState(self, np.asarray(prices, dtype=float))
+
+    def supplied(self, by_product: Array) -> Array:
+        """The same values, with zero for a competitor's products."""
+        return by_product if self.own is None else by_product * self.own
+
+
+class _Day(NamedTuple):
+    share: float
+    prices: Array
+    quantities: Array
+
+
+class MarketState:
+    """A market at one set of prices. Each figure is an average over days, computed when needed."""
+
+    def __init__(self, market: Market, prices: Array) -> None:
+        self.market = market
+        self.prices = prices
+        types = market.day_types
+        if types is None:
+            self._days = [_Day(1.0, prices, market.demand.quantities(prices))]
+        else:
+            offers = np.where(types.offered, prices, np.inf)
+            self._days = [
+                _Day(share, offer, market.demand.quantities(offer))
+                for share, offer in zip(types.shares, offers, strict=True)
+            ]
+        self.quantities: Array = self._mean([day.quantities for day in self._days])
+        self._billed = market.supplied(np.where(np.isfinite(prices), prices, 0.0))
+
+    @property
+    def quantities_by_day_type(self) -> Array:
+        return np.array([day.quantities for day in self._days])
+
+    @property
+    def revenue(self) -> float:
+        return float(self._billed @ self.quantities) + self.market.fixed_revenue
+
+    @cached_property
+    def cost(self) -> float:
+        total, supplied = self.market.cost.total, self.market.supplied
+        return sum(day.share * float(total(supplied(day.quantities))) for day in self._days)
+
+    @property
+    def net_revenue(self) -> float:
+        return self.revenue - self.cost
+
+    @cached_property
+    def consumer_surplus(self) -> float:
+        surplus = self.market.demand.consumer_surplus
+        variable = sum(day.share * float(surplus(day.prices)) for day in self._days)
+        return variable - self.market.fixed_revenue
+
+    @property
+    def marginal_costs(self) -> Array:
+        """Each product's marginal cost, over the days that offer it."""
+        if (types := self.market.day_types) is None:
+            return self._marginals[0]
+        weights = types.shares[:, None] * types.offered
+        return np.average(self._marginals, axis=0, weights=weights)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        return self._mean(self._jacobians)
+
+    @property
+    def level_elasticity(self) -> float:
+        """How demand, weighted by spending, responds when all prices move together."""
+        return float(self.prices @ self.jacobian @ self.prices / (self.prices @ self.quantities))
+
+    def value(self, weights: Weights) -> float:
+        surplus = weights.surplus * self.consumer_surplus if weights.surplus else 0.0
+        return weights.revenue * self.revenue - weights.cost * self.cost + surplus
+
+    def gradient(self, weights: Weights) -> Array:
+        """The objective's slope in each price: β q + Jᵀ(m − c) for Eq. 10's weights."""
+        pairs = zip(self._margins(weights), self._jacobians, strict=True)
+        through_demand = self._mean([margin @ jacobian for margin, jacobian in pairs])
+        billed = weights.revenue * self.market.supplied(self.quantities)
+        return billed - weights.surplus * self.quantities + through_demand
+
+    def hessian(self, weights: Weights) -> Array:
+        """Eq. 34, with the consumer surplus term."""
+        market, terms = self.market, []
+        for day, jacobian, margin in zip(
+            self._days, self._jacobians, self._margins(weights), strict=True
+        ):
+            own = market.supplied(jacobian.T).T
+            convexity = cost_curvature(market.cost, market.supplied(day.quantities))
+            terms.append(
+                weights.revenue * (own + own.T)
+                - weights.surplus * jacobian
+                + demand_curvature(market.demand, day.prices, margin)
+                - weights.cost * own.T @ convexity @ own
+            )
+        return self._mean(terms)
+
+    @cached_property
+    def _jacobians(self) -> list[Array]:
+        return [self.market.demand.jacobian(day.prices) for day in self._days]
+
+    @cached_property
+    def _marginals(self) -> list[Array]:
+        marginal, supplied = self.market.cost.marginal, self.market.supplied
+        return [supplied(marginal(supplied(day.quantities))) for day in self._days]
+
+    def _margins(self, weights: Weights) -> list[Array]:
+        return [weights.revenue * self._billed - weights.cost * cost for cost in self._marginals]
+
+    def _mean(self, by_day: list[Array]) -> Array:
+        if len(by_day) == 1:
+            return by_day[0]
+        return np.tensordot([day.share for day in self._days], by_day, axes=1)

@@ -1,0 +1,132 @@
+"""From any policy's proposal to prices that may be posted."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from ..market import InfeasibleError, InputError, Market, Review, Step
+from ..market.arrays import Array
+from ..market.constraints import Constraints
+from ..market.welfare import NET_REVENUE
+
+_REVENUE_PRIORITY = 1e6  # over staying near the proposal
+
+
+def post(review: Review, step: Step) -> Step:
+    """The prices nearest the proposal that keep every cap and limit, and sit on the tick.
+
+    If the step names a market to earn in, they also meet the revenue requirement there, as far as
+    the caps allow.
+    """
+    proposal = np.asarray(step.prices, dtype=float)
+    if proposal.shape != review.prices.shape or not np.isfinite(proposal).all():
+        raise InputError(
+            f"the policy proposed {proposal.tolist()}; it must give one finite price per product."
+        )
+    if _plainly_allowed(review, step, proposal):
+        return replace(step, prices=proposal, earning=None)
+    allowed = review.constraints & _step_caps(review)
+    prices, reasons = allowed.nearest(proposal), []
+    if step.earning is not None and review.objective.net_revenue is not None:
+        steered = _meet_revenue(review, step.earning, review.objective.net_revenue, prices, allowed)
+        if steered is not prices:
+            prices, reasons = steered, ["revenue requirement"]
+    limited_by = (*allowed.binding(prices), *reasons)
+    if review.tick:
+        prices = on_the_tick(prices, review.tick, allowed)
+    return replace(step, prices=prices, earning=None, limited_by=limited_by)
+
+
+def change_basis(prices: Array) -> Array:
+    """What a change is a share of: the price, or the mean price where it is zero."""
+    sizes = np.abs(prices)
+    means = sizes.sum(axis=-1, keepdims=True) / sizes.shape[-1]
+    return np.where(sizes > 0, sizes, np.where(means > 0, means, 1.0))
+
+
+def on_the_tick(prices: Array, tick: float, allowed: Constraints) -> Array:
+    """The nearest allowed multiples of `tick`. Plain rounding could break a limit."""
+    lower, upper = allowed.box
+    free = lower < upper
+
+    def snapped(ticks: Array) -> Array:
+        return np.where(free, np.round(np.round(ticks) * tick, 12), prices)
+
+    if allowed.allow(rounded := snapped(prices / tick)):
+        return rounded
+    # Minimise Σ distance over (ticks, distance), with distance ≥ |ticks − prices / tick|.
+    count, eye = len(prices), np.eye(len(prices))
+    rows = np.block([[allowed.rows, np.zeros_like(allowed.rows)], [eye, -eye], [-eye, -eye]])
+    bounds = np.r_[allowed.bounds, prices, -prices] / tick
+    found = milp(
+        np.r_[np.zeros(count), np.ones(count)],
+        integrality=np.r_[free, np.zeros(count)],
+        bounds=Bounds(-np.inf, np.inf),
+        constraints=LinearConstraint(rows, ub=bounds),  # pyright: ignore[reportArgumentType]
+    )
+    if found.x is None:
+        raise InfeasibleError(
+            f"no prices on a tick of {tick:g} keep the limits and caps; "
+            "use a finer limits.tick or a larger policy.max_change."
+        )
+    return snapped(found.x[:count])
+
+
+def _plainly_allowed(review: Review, step: Step, proposal: Array) -> bool:
+    """Most steps touch nothing, and need no programme solved."""
+    steered = step.earning is not None and review.objective.net_revenue is not None
+    if (
+        steered
+        or review.tick
+        or review.max_bill_change
+        or review.constraints.active(proposal).any()
+    ):
+        return False
+    return bool(
+        (np.abs(proposal - review.prices) < review.max_change * change_basis(review.prices)).all()
+    )
+
+
+def _step_caps(review: Review) -> Constraints:
+    prices, names = review.prices, review.observations.products
+    room = review.max_change * change_basis(prices)
+    labels = [f"max_change of {name}" for name in names]
+    caps = Constraints.between(np.eye(len(prices)), prices - room, prices + room, labels)
+    for name, usage in review.usage.items() if review.max_bill_change else ():
+        if (total := usage.sum()) > 0:
+            mean_price = np.array([usage @ prices / total])
+            room = review.max_bill_change * (mean_price + review.fixed_charges.get(name, 0) / total)
+            label = [f"max_bill_change of {name}"]
+            caps &= Constraints.between(
+                usage[None] / total, mean_price - room, mean_price + room, label
+            )
+    return caps
+
+
+def _meet_revenue(
+    review: Review, market: Market, requirement: float, proposal: Array, allowed: Constraints
+) -> Array:
+    """Gauss-Newton on the revenue gap, spreading the correction as equal percentages."""
+    best = state = market.at(proposal)
+    if state.revenue <= 0 or (state.net_revenue >= requirement and not review.objective.exact):
+        return proposal
+    reluctance = np.maximum(state.quantities, 1e-6 * state.quantities.max()) / change_basis(
+        proposal
+    )
+    for _ in range(6):
+        gap, slope = requirement - state.net_revenue, state.gradient(NET_REVENUE)
+        if abs(gap) <= 1e-6 * state.revenue or not slope.any():
+            break
+        urgency = _REVENUE_PRIORITY / (slope @ (slope / reluctance))
+        gradient = reluctance * (proposal - state.prices) + urgency * gap * slope
+        metric = np.diag(reluctance) + urgency * np.outer(slope, slope)
+        move = allowed.best(state.prices, gradient, metric) - state.prices
+        # Without a cap, a straight line through a flat stretch of revenue would leap too far.
+        state = market.at(
+            state.prices + move / max(1.0, 2 * np.abs(move / change_basis(state.prices)).max())
+        )
+        if abs(requirement - state.net_revenue) >= abs(gap):
+            break
+        best = state
+    return best.prices

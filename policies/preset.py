@@ -1,0 +1,24 @@
+"""Policies that ignore the data, for comparison."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..market import Review, Step
+
+
+@dataclass(frozen=True)
+class FixedSchedule:
+    """Post the given prices, one row at each review, and then keep the last."""
+
+    prices: Sequence[Sequence[float]]
+
+    def step(self, review: Review) -> Step:
+        return Step(np.array(self.prices[min(review.stage, len(self.prices)) - 1], dtype=float))
+
+
+@dataclass(frozen=True)
+class NoChange:
+    def step(self, review: Review) -> Step:
+        return Step(review.prices)

@@ -1,0 +1,45 @@
+"""Deliberate price variation, made in order to learn."""
+
+import numpy as np
+
+from ..market import Review
+from ..market.arrays import Array
+from ..market.estimate import Uncertainty
+from .posting import change_basis
+
+_LARGEST_TRIAL = 0.05
+
+
+def trial_size(review: Review) -> float:
+    return min(review.max_change / 2, _LARGEST_TRIAL)
+
+
+def blind_trial(review: Review) -> Array:
+    """A change to one price. Stage by stage the trials span every direction, up and then down."""
+    lower, upper = review.constraints.box
+    movable = np.flatnonzero(lower < upper)
+    change = np.zeros(len(review.prices))
+    if len(movable):
+        lap, turn = divmod(review.stage - 1, len(movable))
+        change[movable[turn]] = (-1) ** lap * trial_size(review)
+    return change * change_basis(review.prices)
+
+
+def informative_probe(
+    review: Review, uncertainty: Uncertainty, prices: Array, size: float
+) -> Array:
+    """± changes to `prices`, toward where predicted demand is least certain.
+
+    To first order that adds most to the determinant of the information matrix. Shrinking as
+    stage^(−1/4) lets information grow without bound while the cost per stage falls to zero.
+    """
+    moves = np.diag(size * review.stage**-0.25 * np.abs(prices))
+    offered = np.array([[True]]) if review.day_types is None else review.day_types.offered
+    probe = np.zeros(len(prices))
+    for move in moves:
+        up, down = (
+            uncertainty.prediction_variance(np.where(offered, prices + probe + way, np.inf)).sum()
+            for way in (move, -move)
+        )
+        probe += move if up >= down else -move
+    return probe

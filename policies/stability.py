@@ -1,0 +1,17 @@
+"""How much damping a rule needs."""
+
+import numpy as np
+
+from ..market import Market, Objective, optimal_prices
+from ..market.arrays import Array
+from ..market.constraints import Constraints
+from .metrics import Rule, convergence_rates, largest_stable_alpha, rule_metric
+
+
+def stability_bound(market: Market, beta: float, start: Array, rule: Rule = "eq28") -> float:
+    """The α below which `rule` converges near the optimum; zero or less if none does."""
+    objective = Objective(beta)
+    state, weights = optimal_prices(market, objective, start).state, objective.weights(beta)
+    metric, _ = rule_metric(rule, state, weights, Constraints.none(len(start)))
+    nothing_held = np.zeros((0, len(start)))
+    return largest_stable_alpha(convergence_rates(metric, state.hessian(weights), nothing_held))
