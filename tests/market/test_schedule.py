@@ -50,7 +50,7 @@ def test_assignment_agrees_with_the_local_clock(first, length, weekday, month):
     plan = schedule(window | {"months": [month]}, default="y")
     instants = pd.date_range("2024-01-01", "2025-01-02", freq="h", tz="UTC")
     local = instants.tz_convert("America/New_York")
-    inside = ((local.hour - first) % 24 < length) & (local.dayofweek == weekday)
+    inside = ((local.hour - first) % 24 < length) & (local.day_of_week == weekday)
     assert (plan.assign(instants, ["y", "x"]) == (inside & (local.month == month))).all()
 
 

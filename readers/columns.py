@@ -1,0 +1,124 @@
+"""Which column is which, and wide tables made long."""
+
+import re
+from collections.abc import Collection, Sequence
+from fnmatch import fnmatchcase
+
+from .numbers import is_numeric
+from .stamps import is_clock
+from .table import Table, fold, listing, places_of, squash
+from .units import unit_in
+
+PRICE = r"price|preis|prix|precio|lb?mp|\b(rate|tariff|rrp)\b|(per |/ ?)[km]wh"
+DEMAND = r"demand|load|usage|consum|energy|import|verbrauch|last\b|\b(use|power|value|quantity)\b"
+MONEY = r"cost|charge|amount|bill\b|[$€£]"
+EXPORT = r"export|generat|received|feed ?in|einspeis"
+TEMPERATURE = r"temp\b|temperat|°[cf]"
+METER = (r"meter|mpan|mprn|\bnmi\b|lcl ?id|esiid|zähler", r"customer|household|account|\bsite\b")
+
+# The columns that stacking makes. No heading can clash with them, as headings are trimmed.
+VALUES, PRICES, PRODUCT, METERS, TIME_OF_DAY = "values ", "prices ", "product ", "meter ", "time "
+
+
+def words(name: str) -> str:
+    """A heading in lower case, with its words apart."""
+    return fold(re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])", " ", name))
+
+
+def named(table: Table, option: str, wanted: str | Sequence[str] | None) -> tuple[str, ...]:
+    """The columns that an option names. A `*` stands for any text, among columns of numbers."""
+    names = []
+    for each in [wanted] if isinstance(wanted, str) else wanted or ():
+        if "*" in each and each not in table.names:
+            pattern = fold(each).replace("[", "[[]")
+            matches = [
+                n for n in table.names if fnmatchcase(fold(n), pattern) and is_numeric(table, n)
+            ]
+            names += matches or [table.find(option, each)]
+        elif each:
+            names.append(table.find(option, each))
+    return tuple(dict.fromkeys(names))
+
+
+def choose(table: Table, option: str, *preferences: Sequence[str]) -> str | None:
+    """The column that `option` names, or else the only one in the first list that has any."""
+    if (wanted := getattr(table.source, option)) is not None:
+        return next(iter(named(table, option, wanted)), None)
+    candidates = next((names for names in preferences if names), [None])
+    if len(candidates) > 1:
+        raise table.fault(
+            f"several columns could be the {option}; "
+            f"set {table.key(option)} to one of {listing([str(name) for name in candidates])}."
+        )
+    return candidates[0]
+
+
+def matching(names: Sequence[str], pattern: str, but: str = "$^") -> list[str]:
+    return [n for n in names if re.search(pattern, words(n)) and not re.search(but, words(n))]
+
+
+def numeric(table: Table, taken: Collection[str | None]) -> list[str]:
+    return [name for name in table.names if name not in taken and is_numeric(table, name)]
+
+
+def choose_price(table: Table, free: Sequence[str], *fallbacks: Sequence[str]) -> str | None:
+    if PRICES in table.names:
+        return PRICES
+    parts = rf"congestion|loss|\b(id|code)\b|{EXPORT}"
+    ranked = (matching(free, pattern, but=parts) for pattern in ("lb?mp", PRICE))
+    return choose(table, "price", *ranked, *fallbacks)
+
+
+def choose_demand(table: Table, free: Sequence[str]) -> str:
+    if VALUES in table.names:
+        return VALUES
+    plain = matching(free, "", but=f"{PRICE}|{MONEY}|{TEMPERATURE}")
+    inward = matching(plain, "", but=rf"{EXPORT}|\b(id|number|no)\b")
+    likely = [name for name in inward if unit_in(name) or matching([name], DEMAND)]
+    if column := choose(table, "demand", likely, inward):
+        return column
+    raise table.fault(
+        f"no column looks like demand; set {table.key('demand')} to one of {listing(table.names)}."
+    )
+
+
+def choose_product(table: Table, free: Sequence[str], products: Sequence[str]) -> str | None:
+    """Products are known by their names if the caller has them, and otherwise by the heading."""
+    if PRODUCT in table.names:
+        return PRODUCT
+    headed = matching(free, r"^(product|tou\b.*|time of use|band|register|(rate |tariff )?period)$")
+    holding = [
+        n for n in free if (cells := table.sample(n)) and min(places_of(cells, products)) >= 0
+    ]
+    texts = [name for name in headed if not is_numeric(table, name)]
+    return choose(table, "product", [n for n in headed if n in holding], holding, texts)
+
+
+def stack_times_of_day(table: Table) -> Table:
+    """A row for each day and a column for each interval."""
+    numbered = re.compile(r"(?:h|he|hr|hour|hour ending|hh|period|interval)? ?(\d{1,3})")
+    slots = {name: name for name in table.names if is_clock(name)}
+    if not slots:
+        slots = {n: match[1] for n in table.names if (match := numbered.fullmatch(words(n)))}
+    if len(slots) < 23 or getattr(table.source, "demand", None):
+        return table
+    return table.stack(TIME_OF_DAY, list(slots.values()), {VALUES: list(slots)})
+
+
+def stack_products(table: Table, products: Sequence[str], *, holding: str) -> Table:
+    """A column for each product. Plain headings are `holding`; others say that they are prices."""
+    found: dict[str, dict[int, str]] = {VALUES: {}, PRICES: {}}
+    decoration = rf"\(.*\)|\[.*\]|{PRICE}|{DEMAND}|[kmgt]?wh\b|\b(per|cents?|pence|usd|eur|gbp)\b"
+    for name in table.names:
+        for product in products:
+            rest = squash(name).replace(squash(product), "", 1)
+            bare = re.sub(decoration, "", words(name))
+            if not rest or squash(bare) == squash(product):
+                kind = PRICES if rest and re.search(PRICE, words(name)) else holding
+                found[kind][products.index(product)] = name
+    groups = {
+        kind: [names[place] for place in range(len(products))]
+        for kind, names in found.items()
+        if len(names) == len(products) > 1
+    }
+    return table.stack(PRODUCT, products, groups) if holding in groups else table

@@ -1,0 +1,49 @@
+"""Each metered customer's mean day, for comparing bills."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..market.errors import InputError
+from ..market.schedule import Schedule
+from .files import open_table
+from .grid import ratio
+from .readings import interpret
+from .source import DataSource
+from .table import counted, listing
+from .tally import tally
+
+_SECTION = "bills.meters"
+
+
+def read_customers(
+    source: DataSource, products: Sequence[str], *, schedule: Schedule | None
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Mean kWh per calendar day, with a row for each customer and a column for each product.
+
+    Days on which a product is not on offer count as zero, and gaps at the customer's own mean.
+    """
+    zone = schedule and schedule.timezone
+    readings = interpret(open_table(source, _SECTION), source, products, zone)
+    days = tally(readings, products, schedule, _SECTION)
+    exposure = (days.offered if days.hours is None else days.hours) * days.spans[:, None]
+    used = np.nansum(days.kwh * days.spans[:, None], axis=1)
+    rates = ratio(used, (np.isfinite(days.kwh) * exposure).sum(axis=1))
+    usual = exposure.sum(axis=0) / days.spans.sum()
+    names = pd.Index([name or "customer" for name in readings.meters], name="customer")
+    frame = pd.DataFrame(np.where(usual > 0, rates * usual, 0), names, list(products))
+
+    notes = [*readings.warnings, *days.notes]
+    if absent := [product for product, hours in zip(products, usual, strict=True) if not hours]:
+        notes.append(
+            f"The meters' record has no day that offers {listing(absent)}; bills leave it out."
+        )
+    if (unread := frame.isna().any(axis=1)).all():
+        raise InputError(f"{readings.name}: no customer has a complete day of every product.")
+    if unread.any():
+        notes.append(
+            f"Left out {counted(unread.sum(), 'customer')} without a complete day of every "
+            f"product: {listing(list(names[unread]), 5)}."
+        )
+    return frame[~unread], tuple(notes)

@@ -1,0 +1,138 @@
+"""CSV and its relatives."""
+
+import csv
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from ..market.errors import InputError
+from .header import TOP_ROWS, Header, find_header
+from .numbers import is_number
+from .stamps import is_dated
+from .table import counted, pc
+from .text import MEGABYTE, detect_encoding
+
+_SEPARATORS = "\t;|,"  # the comma last, as it also turns up inside numbers and dates
+_MAX_RAGGED = 1_000_000
+
+
+class Sheet(NamedTuple):
+    """The cells of one file. Row `i` stands on line `first_line + i`."""
+
+    cells: pa.Table
+    first_line: int = 1
+    line_word: str = "row"
+    decimal: str | None = "."
+    notes: tuple[str, ...] = ()
+
+
+def read_delimited(path: Path, encoding: str | None, section: str) -> Sheet:
+    notes = []
+    if encoding is None and not (encoding := detect_encoding(path)).startswith("utf"):
+        notes.append(f"{path.name} was read as {encoding}; if not so, set {section}.encoding.")
+    with path.open(encoding=encoding) as file:
+        lines = list(islice(iter(lambda: file.readline(MEGABYTE), ""), TOP_ROWS))
+    separator, header, skipped = _find_layout(path, lines)
+    ragged: dict[int, str] = {}
+
+    def set_aside(row: Any) -> str:
+        ragged[row.number - skipped - 1] = row.text
+        return "skip" if len(ragged) < _MAX_RAGGED else "error"
+
+    try:
+        cells = arrow_csv.read_csv(
+            path,
+            # Only a single thread knows the numbers of the lines that it sets aside.
+            arrow_csv.ReadOptions(
+                use_threads=False,
+                block_size=8 * MEGABYTE,
+                skip_rows=skipped,
+                column_names=header.names,
+                encoding=encoding,
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(header.names, pa.string())),
+        )
+    except pa.ArrowException as error:
+        mend = f"check its quotation marks and {section}.encoding"
+        raise InputError(f"{path}: is not a regular table ({error!s:.200}); {mend}.") from None
+    if ragged:
+        cells, short = _restore(path, cells, ragged, separator, skipped + 1)
+        if short:
+            notes.append(
+                f"{counted(len(short), 'row')} had too few cells, the first on line {short[0]} "
+                f"of {path.name}; the last columns were taken as blank."
+            )
+    _check_quotes(path, cells, separator, skipped + 1)
+    return Sheet(cells, skipped + 1, "line", "." if separator == "," else None, tuple(notes))
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterable[tuple[list[str], int]]:
+    """Rows, each with the number of its last line."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            yield row, reader.line_num
+    except csv.Error:
+        return
+
+
+def _find_layout(path: Path, lines: list[str]) -> tuple[str, Header, int]:
+    """The separator, the header, and the number of lines above the first row of cells."""
+    layouts = []
+    for separator in _SEPARATORS:
+        rows = list(_split((line.lstrip("\ufeff") for line in lines), separator))
+        if header := find_header([row for row, _ in rows]):
+            layouts.append((separator, header, rows[header.body - 1][1] if header.body else 0))
+    if not layouts:
+        raise InputError(
+            f"{path}: its first {TOP_ROWS} lines hold no readings; a row needs a date and a "
+            "number, separated by a comma, semicolon, tab or bar."
+        )
+    return max(layouts, key=lambda layout: layout[1].evidence)
+
+
+def _restore(
+    path: Path, cells: pa.Table, ragged: dict[int, str], separator: str, first_line: int
+) -> tuple[pa.Table, list[int]]:
+    """Put rows of another width back in their places. Also list the readings that were short."""
+    width, rows, short = cells.num_columns, [], []
+    for at, text in ragged.items():
+        row = next(iter(_split([text], separator)), ([text], 0))[0]
+        if any(map(is_dated, row)) and any(map(is_number, row)):
+            if "".join(row[width:]).strip():
+                raise InputError(
+                    f"{path}, line {first_line + at}: {text[:80]!r} has {len(row)} cells under "
+                    f"{width} headings; quote any cell that holds {separator!r}."
+                )
+            short += [first_line + at] * (len(row) < width)
+        rows.append((row + [""] * width)[:width])
+    mended = pa.table(list(zip(*rows, strict=True)), schema=cells.schema)
+    is_ragged = np.zeros(len(cells) + len(ragged), dtype=bool)
+    is_ragged[list(ragged)] = True
+    # Appending copies nothing, which matters for a large file with one footer.
+    if is_ragged[len(cells) :].all():
+        return pa.concat_tables([cells, mended]), short
+    order = np.where(is_ragged, len(cells) + is_ragged.cumsum(), (~is_ragged).cumsum()) - 1
+    return pa.concat_tables([cells, mended]).take(order), short
+
+
+def _check_quotes(path: Path, cells: pa.Table, separator: str, first_line: int) -> None:
+    """A quotation mark that is never closed swallows the rows after it."""
+    for column in cells.columns:
+        for row in pc.indices_nonzero(pc.match_substring(column, "\n")).to_pylist():
+            inner = column[row].as_py().splitlines()[1:3]
+            if any(is_dated(cell.strip()) for line in inner for cell in line.split(separator)):
+                raise InputError(
+                    f"{path}, line {first_line + row}: a quotation mark is never closed; remove it."
+                )

@@ -1,0 +1,105 @@
+"""From a source to one table, whatever the format and however many files."""
+
+from bisect import bisect_right
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..market.errors import InputError
+from .delimited import Sheet, read_delimited
+from .green_button import read_green_button
+from .source import Source, matching_files
+from .table import MAX_ROWS, Table, fold, joined, listing
+from .text import MEGABYTE, check_size, reading
+from .typed import read_frame, read_parquet, read_workbook
+
+MAX_BYTES = 2000 * MEGABYTE
+MAX_WORKBOOK_BYTES = 100 * MEGABYTE
+FILE_COLUMN = "file"
+
+
+def open_table(source: Source, section: str, frame: pd.DataFrame | None = None) -> Table:
+    """The rows that pass `where`. Several files gain a column with each row's file."""
+    if frame is not None:
+        name, sheets = "the DataFrame", {"the DataFrame": read_frame(frame)}
+    elif source.file:
+        name, sheets = source.file, _read_files(source.file, source, section)
+    else:
+        raise InputError(f"{section}.file is not set; name the file to read.")
+    labels, parts = list(sheets), list(sheets.values())
+    firsts = [0, *accumulate(len(part.cells) for part in parts)]
+    if not 0 < firsts[-1] <= MAX_ROWS:
+        raise InputError(f"{name}: has {firsts[-1]:,} rows; it needs from 1 to {MAX_ROWS:,}.")
+    lines = [(part.line_word, part.first_line) for part in parts]
+
+    def locate(row: int) -> str:
+        at = bisect_right(firsts, row) - 1
+        return f"{labels[at]}, {lines[at][0]} {lines[at][1] + row - firsts[at]}"
+
+    cells = parts[0].cells if len(parts) == 1 else _concatenate(sheets)
+    origins = np.arange(firsts[-1], dtype=np.int32)
+    notes = [note for part in parts for note in part.notes]
+    table = Table(name, cells, source, section, origins, locate, parts[0].decimal, notes)
+    for column, wanted in (source.where or {}).items():
+        codes, values = table.labels(table.find("where", column))
+        matches = np.array([fold(value) == fold(wanted) for value in values])
+        if not matches.any():
+            raise table.fault(
+                f"{table.key('where')} asks for {wanted!r}, but {column!r} holds {listing(values)}."
+            )
+        table = table.keep(matches[codes])
+    return table
+
+
+def _read_files(name: str, source: Source, section: str) -> dict[str, Sheet]:
+    if not (paths := matching_files(name)):
+        raise InputError(
+            f"{name}: no CSV, Excel, Parquet or XML file is there; check {section}.file."
+        )
+    size = 0
+    for path in paths:
+        with reading(path):
+            check_size(path, MAX_BYTES)
+            size += path.stat().st_size
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{name}: the files exceed the limit of {MAX_BYTES // MEGABYTE:,} MB in all."
+        )
+    return {str(path): _read_file(path, source, section) for path in paths}
+
+
+def _read_file(path: Path, source: Source, section: str) -> Sheet:
+    with reading(path):
+        with path.open("rb") as file:
+            head = file.read(256)
+        if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            check_size(path, MAX_WORKBOOK_BYTES)
+            return read_workbook(path, source.sheet, section)
+        if head.startswith(b"PAR1"):
+            return read_parquet(path)
+        opening = head.translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()
+        if path.suffix.lower() == ".xml" or opening.startswith((b"<?xml", b"<feed", b"<!")):
+            return read_green_button(path)
+        return read_delimited(path, source.encoding, section)
+
+
+def _concatenate(sheets: dict[str, Sheet]) -> pa.Table:
+    first, names = next((path, sheet.cells.column_names) for path, sheet in sheets.items())
+    columns: dict[str, list[pa.ChunkedArray]] = {name: [] for name in names}
+    for path, sheet in sheets.items():
+        own = sheet.cells.column_names
+        if sorted(map(fold, own)) != sorted(map(fold, names)):
+            raise InputError(
+                f"{path}: has the columns {listing(own)}, but {first} has {listing(names)}; "
+                "choose files that are alike with a pattern such as meters/*.csv."
+            )
+        for ours, theirs in zip(sorted(names, key=fold), sorted(own, key=fold), strict=True):
+            columns[ours].append(sheet.cells[theirs])
+    stems = [Path(path).stem for path in sheets]
+    labels = stems if len(set(stems)) == len(stems) else list(sheets)
+    files = np.repeat(np.arange(len(sheets)), [len(sheet.cells) for sheet in sheets.values()])
+    cells = {name: joined(parts) for name, parts in columns.items()}
+    return pa.table(cells | {FILE_COLUMN: cells.get(FILE_COLUMN, pa.array(labels).take(files))})

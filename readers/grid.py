@@ -1,0 +1,94 @@
+"""The time line cut into local days and products, and values summed over the pieces."""
+
+from collections.abc import Sequence
+from math import gcd
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..market.arrays import Array
+from ..market.errors import InputError
+from ..market.schedule import Schedule
+from .clock import Seconds, midnights, to_wall
+from .stamps import DAY
+
+MAX_YEARS = 60
+MAX_CELLS = 50_000_000
+_BLOCK = 1_000_000
+
+
+class Grid:
+    """Whole local days, from that of the first instant to that of the last.
+
+    Attributes:
+        hours: What each product covers of each day by the clock.
+        seconds: The time that really passes in each, which differs when the clocks change.
+    """
+
+    def __init__(
+        self, name: str, first: int, last: int, schedule: Schedule, products: Sequence[str]
+    ) -> None:
+        self._name, zone = name, schedule.timezone
+        first_day, last_day = to_wall(np.array([first, last - 1]), zone) // DAY
+        self.dates = np.arange(first_day, last_day + 1).astype("datetime64[D]")
+        if len(self.dates) > MAX_YEARS * 366:
+            raise InputError(
+                f"{name}: runs from {self.dates[0]} to {self.dates[-1]}, over the limit of "
+                f"{MAX_YEARS} years; look for a mistyped date."
+            )
+        opening, closing = midnights(np.array([first_day, last_day + 1]) * DAY, zone)
+        ticks = np.arange(opening, closing, 60 * gcd(schedule.resolution, 15))
+        instants = pd.DatetimeIndex(ticks.astype("datetime64[s]"), tz="UTC")
+        days = np.clip(to_wall(ticks, zone) // DAY, first_day, last_day) - first_day
+        cells = days * len(products) + schedule.assign(instants, products)
+        changes = np.flatnonzero(np.diff(cells, prepend=-1))
+        self._edges, self._cells = np.append(ticks[changes], closing), cells[changes]
+        self.hours = schedule.hours_by_day(self.dates, products)
+        seconds = np.bincount(self._cells, np.diff(self._edges), self.hours.size)
+        self.seconds = seconds.reshape(self.hours.shape)
+
+    def count_straddling(self, starts: Seconds, ends: Seconds) -> int:
+        following = self._edges[np.searchsorted(self._edges, starts, side="right")]
+        return int((following < ends).sum())
+
+    def integrate(
+        self, starts: Seconds, ends: Seconds, rates: Array, groups: NDArray[np.integer], count: int
+    ) -> tuple[Array, Array]:
+        """The sum of rate × seconds, and the seconds that have a rate, by group, day and product."""
+        check_cells(self._name, count * self.hours.size)
+        sums, covered = np.zeros((2, count * self.hours.size))
+        edges = self._edges
+        for block in range(0, len(rates), _BLOCK):
+            rows = block + np.flatnonzero(np.isfinite(rates[block : block + _BLOCK]))
+            start, end = (np.clip(bound[rows], edges[0], edges[-1]) for bound in (starts, ends))
+            first = np.searchsorted(edges, start, side="right") - 1
+            pieces = np.searchsorted(edges, end) - first
+            each = np.repeat(np.arange(len(rows)), pieces)
+            piece = first[each] + np.arange(len(each)) - (np.cumsum(pieces) - pieces)[each]
+            seconds = np.minimum(end[each], edges[piece + 1]) - np.maximum(
+                start[each], edges[piece]
+            )
+            cells = self._cells[piece] + groups[rows[each]].astype(np.int64) * self.hours.size
+            np.add.at(sums, cells, rates[rows[each]] * seconds)
+            np.add.at(covered, cells, seconds.astype(float))
+        return sums.reshape(count, *self.hours.shape), covered.reshape(count, *self.hours.shape)
+
+
+def check_cells(name: str, count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(
+            f"{name}: meters × days × products comes to {count:,}, over the limit of {MAX_CELLS:,}; "
+            "use a sample of the meters."
+        )
+
+
+def all_day(zone: str) -> Schedule:
+    """A schedule with one product, for cutting time into days alone."""
+    return Schedule(timezone=zone, default="all")
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """NaN where there is nothing to divide by."""
+    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), np.nan)
+    return np.divide(top, bottom, out=out, where=bottom > 0)

@@ -1,0 +1,58 @@
+"""Finding the header among a file's first rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from .numbers import is_number
+from .stamps import is_dated
+from .table import column_names
+from .units import unit_in
+
+TOP_ROWS = 200
+_BARE_UNIT = re.compile(r"[(\[].*[)\]]|[kmgt]?wh?|\S*/\S+|°[cf]|[-$€£%]|[ymdhs:./ -]+|utc", re.I)
+
+
+class Header(NamedTuple):
+    names: list[str]
+    body: int  # the first row below the header
+    evidence: int  # how many rows look like readings
+
+
+def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
+    """Readings are rows with a date and a number. The header is the fullest row above them."""
+    rows = [[cell.strip() for cell in row] for row in rows[:TOP_ROWS]]
+    dates = [next((at for at, cell in enumerate(row) if is_dated(cell)), None) for row in rows]
+    numbers = [sum(is_number(cell) and not is_dated(cell) for cell in row) for row in rows]
+    dated = [at for at, date in enumerate(dates) if date is not None and numbers[at]]
+    if dated:
+        usual = Counter(dates[at] for at in reversed(dated)).most_common(1)[0][0]
+        readings = [at for at in dated if dates[at] == usual]
+    else:  # the time may be a number, or spread over columns
+        readings = [at for at, count in enumerate(numbers) if count > 1]
+    if not readings:
+        return None
+    width = Counter(len(rows[at]) for at in readings).most_common(1)[0][0]
+    filled = [sum(map(bool, row)) for row in rows]
+    above = [at for at in range(readings[0]) if dates[at] is None]
+    above = [at for at in above if len(rows[at]) > 1 and 2 * filled[at] >= filled[readings[0]]]
+    if not above:
+        return Header(column_names([""] * width), readings[0], len(dated))
+    at = max(above, key=lambda at: (min(filled[at], filled[readings[0]]), at))
+    if at - 1 in above and _states_units(rows[at]):
+        at -= 1
+    names = rows[at]
+    if _states_units(rows[at + 1]):
+        at += 1
+        names = [f"{name} {unit}" for name, unit in zip_longest(names, rows[at], fillvalue="")]
+    # A separator that ends every row makes a blank column. Other surplus cells are a fault.
+    if not any(cell for at in readings for cell in rows[at][len(names) :]):
+        names = [*names, *[""] * (width - len(names))]
+    return Header(column_names(names), at + 1, len(dated))
+
+
+def _states_units(row: Sequence[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    return any(map(unit_in, cells)) and all(map(_BARE_UNIT.fullmatch, cells))

@@ -1,0 +1,143 @@
+"""How long each row lasts, from the end that it states or from the rhythm of its neighbours."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..market.arrays import Mask
+from .clock import Seconds
+from .stamps import DAY, Floats
+from .table import Table
+from .times import Times
+
+UNKNOWN = 0
+_FOR_EVER = 100 * 366 * DAY
+_METERING_STEPS = 60 * np.array([1, 5, 10, 15, 20, 30, 60])
+_STEADY_RUN = 24  # so many equal gaps in a row are another interval, and not lost readings
+
+
+def gaps_within(stamps: Seconds, continues: Mask) -> Seconds:
+    """Seconds from each row to the next, or UNKNOWN where another series begins."""
+    return np.diff(stamps) * continues
+
+
+def usual_step(table: Table, times: Times, meters: NDArray[np.int32]) -> int:
+    if table.source.interval_minutes:
+        return 60 * table.source.interval_minutes
+    if times.spans is not None and (times.spans > 0).any():
+        return _commonest(_whole_minutes(times.spans[times.spans > 0][:1_000_000]))
+    few = meters < 20
+    gaps = np.diff(np.sort((meters[few].astype(np.int64) << 35) + times.wall[few].astype(np.int64)))
+    gaps = gaps[(gaps > 0) & (gaps < 1 << 34)]
+    if not len(gaps):
+        raise table.fault(
+            f"one time does not show how long a reading is; set {table.key('interval_minutes')}."
+        )
+    counts = (
+        pd.Series(np.where(gaps > 270, (gaps + 30) // 60 * 60, gaps)).value_counts().sort_index()
+    )
+    # In a file full of holes, the commonest gap may be a multiple of the step.
+    likely = (counts == counts.max()) | (
+        counts.index.isin(_METERING_STEPS) & (4 * counts >= counts.max())
+    )
+    return int(counts.index[likely][0])
+
+
+def interval_lengths(
+    table: Table,
+    gaps: Seconds,
+    meters: NDArray[np.int32],
+    step: int,
+    spans: Floats | None,
+    ending: bool,
+) -> Seconds:
+    """Seconds in each reading within a day. Meters, and stretches of one meter, may differ."""
+    lengths = np.full(len(meters), step)
+    if table.source.interval_minutes:
+        return lengths
+    if spans is not None:
+        stated = _whole_minutes(spans)
+        # Across a clock change, the difference of two wall times is an hour out.
+        return np.where((stated <= 0) | (stated == step + 3600), step, stated)
+    firsts = np.flatnonzero(np.diff(gaps, prepend=-1))
+    counts, sizes = np.diff(firsts, append=len(gaps)), gaps[firsts]
+    steady = (counts >= _STEADY_RUN) & np.isin(sizes, [step, *_METERING_STEPS])
+    if (sizes[steady] == step).all():
+        return lengths
+    minutes = " and ".join(f"{size / 60:g}" for size in np.union1d(sizes[steady], [step]))
+    table.notes.append(
+        f"The readings cover {minutes} minutes in different stretches; if the longer ones are "
+        f"really gaps, set {table.key('interval_minutes')}."
+    )
+    known = np.repeat(np.where(steady, sizes, np.nan), counts)
+    known = pd.Series(np.append(np.nan, known) if ending else np.append(known, np.nan))
+    before, after = known.groupby(meters).ffill(), known.groupby(meters).bfill()
+    # Between two stretches, the shorter length can only understate what is covered.
+    return np.nan_to_num(np.fmin(before, after), nan=step).astype(np.int64)
+
+
+def period_lengths(
+    table: Table,
+    times: Times,
+    days: Seconds,
+    meters: NDArray[np.int32],
+    continues: Mask,
+    spans: Floats | None,
+    hold: bool,
+) -> tuple[Seconds, Seconds, bool]:
+    """Seconds in each row of totals, the midnight that bounds it, and whether that is its end."""
+    if spans is not None:
+        lengths = np.round(np.nan_to_num(spans, nan=-DAY) / DAY).astype(np.int64) * DAY
+        if not times.clocked and _ends_are_last_days(days, lengths, meters):
+            lengths += DAY
+        if hold:
+            lengths[np.isnan(spans)] = _FOR_EVER
+        return np.maximum(lengths, UNKNOWN), days, False
+    if hold:
+        return np.append(np.where(continues, np.diff(days), _FOR_EVER), _FOR_EVER), days, False
+    month_ends = (_day_of_month(days + DAY) == 0).all() and len(np.unique(days)) > 1
+    ending = times.ending or bool(month_ends and table.source.stamps is None)
+    bounds = days + DAY * (ending and not times.clocked)
+    if table.source.interval_minutes:
+        return (
+            np.full(len(days), max(table.source.interval_minutes // 1440, 1) * DAY),
+            bounds,
+            ending,
+        )
+
+    sign = -1 if ending else 1
+    keys, places = np.unique((meters.astype(np.int64) << 35) + sign * bounds, return_inverse=True)
+    gaps = np.diff(keys, append=np.iinfo(np.int64).max // 2)
+    real = gaps[gaps < 1 << 34]
+    step = real.min(initial=_FOR_EVER) if len(real) else DAY
+    if step >= 28 * DAY and len(np.unique(_day_of_month(bounds))) == 1:
+        months = bounds.astype("datetime64[s]").astype("datetime64[M]")
+        others = months + sign * round(step / DAY / 30.4)
+        return sign * (others.astype("datetime64[s]") - months).astype(np.int64), bounds, ending
+    if step < 7 * DAY or not (real % step).any():
+        return np.full(len(days), step if not (real % step).any() else DAY), bounds, ending
+    # Irregular bills run up to the next one, unless that is so far off that one must be lost.
+    return np.where(gaps < 1.5 * np.median(real), gaps, UNKNOWN)[places], bounds, ending
+
+
+def _ends_are_last_days(days: Seconds, lengths: Seconds, meters: NDArray[np.int32]) -> bool:
+    """Bills say either 1 to 31 January, or 1 January to 1 February."""
+    starts = (meters.astype(np.int64) << 35) + days
+    meet, abut = (np.isin(starts + lengths + extra, starts).sum() for extra in (0, DAY))
+    return bool(abut >= meet or (lengths == 0).any())
+
+
+def _day_of_month(seconds: Seconds) -> Seconds:
+    days = seconds.astype("datetime64[s]").astype("datetime64[D]")
+    return (days - days.astype("datetime64[M]")).astype(np.int64)
+
+
+def _whole_minutes(spans: Floats) -> Seconds:
+    """00:00 to 00:59, or to 00:59:59, is an hour."""
+    seconds = np.nan_to_num(spans).astype(np.int64)
+    return seconds + (seconds % 60 == 59) + 60 * (seconds % 300 == 240)
+
+
+def _commonest(values: Seconds) -> int:
+    sizes, counts = np.unique(values, return_counts=True)
+    return int(sizes[counts.argmax()])

@@ -1,0 +1,125 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+
+from ..market.arrays import Array
+from .table import Table, listing, pc
+
+_LARGEST = 1e15
+_SYMBOL = r"[$€£¥¢]|usd|eur|gbp"
+_NUMBER = re.compile(
+    rf"""'?(?P<open>\()?(?P<sign>[-+−–])?\s*(?:{_SYMBOL})?\s*(?P<late_sign>[-−])?
+    (?P<digits>[.,]?\d(?:[\d.,]|[\s'’](?=\d{{3}}(?!\d)))*(?:e[-+]?\d+)?)(?P<last_sign>-)?\s*
+    (?P<unit>[kmgt]?wh?|°\s?[cf]?|(?:{_SYMBOL}|p|ct?)(?:/[km]wh)?)?(?(open)\))""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_FORMS = {
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}})([{mark}]\d*)?(e.*)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def is_number(cell: str) -> bool:
+    return (digits := _digits(cell)) is not None and any(
+        f.fullmatch(digits) for f in _FORMS.values()
+    )
+
+
+def is_numeric(table: Table, name: str) -> bool:
+    cells = table.sample(name)
+    return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+
+
+def stated_units(table: Table, name: str) -> str:
+    """A column's heading, and any unit that its cells carry."""
+    units = {
+        match["unit"] or "" for cell in table.sample(name) if (match := _NUMBER.fullmatch(cell))
+    }
+    return " ".join([*table.stacked.get(name, [name]), *units])
+
+
+def read_numbers(table: Table, name: str) -> Array:
+    """A column's values, with NaN for those marked as missing. Anything else is an error."""
+    column = table.cells[name]
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        values = column.cast(pa.float64(), safe=False).to_numpy()
+    elif (values := _plain(table, name)) is None:
+        values = _formatted(table, name)
+    if marks := [float(m) for m in table.source.missing or () if re.fullmatch(r"-?\d+\.?\d*", m)]:
+        values = np.where(np.isin(values, marks), np.nan, values)
+    if (huge := np.abs(values) > _LARGEST).any():
+        raise _not_a_number(table, name, int(huge.argmax()))
+    return values
+
+
+def _plain(table: Table, name: str) -> Array | None:
+    """The fast path, for a column that a program wrote."""
+    if (table.source.decimal or table.decimal or _evident_mark(table.sample(name))) == ".":
+        text = table.text(name)
+        with suppress(pa.ArrowInvalid):
+            return pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()).to_numpy()
+    return None
+
+
+def _formatted(table: Table, name: str) -> Array:
+    codes, cells = table.labels(name)
+    mark = table.source.decimal or _decimal_mark(table, name, cells)
+    values, units = np.full(len(cells), np.nan), set()
+    for at, cell in enumerate(cells):
+        if table.is_missing(cell):
+            continue
+        match, digits = _NUMBER.fullmatch(cell), _digits(cell)
+        if not (match and digits and _FORMS[mark].fullmatch(digits)):
+            raise _not_a_number(table, name, int((codes == at).argmax()))
+        negative = any(
+            match[s] not in (None, "+") for s in ("open", "sign", "late_sign", "last_sign")
+        )
+        value = float(digits.replace("," if mark == "." else ".", "").replace(",", "."))
+        values[at] = -value if negative else value
+        units.add((match["unit"] or "").lower())
+    if len(units := units - {""}) > 1:
+        raise table.fault(f"{name!r} mixes the units {listing(sorted(units))}; convert it to one.")
+    return values[codes]
+
+
+def _digits(cell: str) -> str | None:
+    match = _NUMBER.fullmatch(cell)
+    return match and re.sub(r"[\s'’]", "", match["digits"].lower())
+
+
+def _evident_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that more of the cells can be read with."""
+    numbers = [digits for cell in cells if (digits := _digits(cell))]
+    point, comma = (sum(bool(form.fullmatch(n)) for n in numbers) for form in _FORMS.values())
+    return None if point == comma else "." if point > comma else ","
+
+
+def _decimal_mark(table: Table, name: str, cells: list[str]) -> str:
+    if mark := _evident_mark(cells):
+        return mark
+    marked = [cell for cell in cells if re.search("[.,]", cell) and is_number(cell)]
+    if not marked or (table.decimal and not any("," in cell for cell in marked)):
+        return "."
+    if mark := _evident_mark(cell for other in table.names for cell in table.sample(other)):
+        return mark
+    raise table.fault(
+        f"{marked[0]!r} in {name!r} could have a decimal mark or a thousands mark; "
+        f'set {table.key("decimal")} to "." or ",".',
+        pc.index(table.text(name), marked[0]).as_py(),
+    )
+
+
+def _not_a_number(table: Table, name: str, row: int) -> ValueError:
+    cell = table.cell(name, row)[:60]
+    return table.fault(
+        f"{name!r} holds {cell!r}, which is not a usable number; mend it, check "
+        f"{table.key('decimal')}, or list it in {table.key('missing')} if it marks a missing value.",
+        row,
+    )

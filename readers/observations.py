@@ -1,0 +1,134 @@
+"""From readings to the market's demand and prices, by day and product."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..market.arrays import Array
+from ..market.errors import InputError
+from ..market.observations import Observations
+from ..market.schedule import Schedule
+from ..market.units import KWH_PER, EnergyUnit
+from .files import open_table
+from .grid import ratio
+from .prices import separate_prices
+from .readings import Readings, interpret
+from .rollout import is_rollout, read_rollout
+from .source import DataSource
+from .table import counted
+from .tally import Tally, tally
+
+_LEAST_SHARE_READ = 0.5  # of the meters' usual demand, for the rest to be inferred
+
+
+def read_observations(
+    source: DataSource,
+    products: Sequence[str],
+    *,
+    schedule: Schedule | None,
+    energy: EnergyUnit,
+    prices: Array,
+    frame: pd.DataFrame | None = None,
+) -> Observations:
+    """Totals by local day and product, in `energy` units, with their mean prices per kWh.
+
+    `prices` is the tariff to assume if the data carry none. Demand that was not read in full,
+    or whose price is not known, is NaN.
+    """
+    table = open_table(source, "data", frame)
+    if is_rollout(table, source):
+        return read_rollout(table, products, schedule)
+    readings = interpret(table, source, products, schedule and schedule.timezone)
+    del table
+    days = tally(readings, products, schedule, "data")
+    if (clash := days.dates[1:] < (days.dates + days.spans)[:-1]).any():
+        raise InputError(
+            f"{readings.name}: billing periods overlap on {days.dates[clash.argmax() + 1]}; "
+            "use meters on one billing cycle, chosen with data.where."
+        )
+    notes = [*readings.warnings, *days.notes]
+    demands = _market_total(days.kwh, notes) / KWH_PER[energy]
+    if incomplete := (np.isnan(demands) & days.offered).sum():
+        notes.append(
+            f"Left out {counted(incomplete, 'incomplete total')} of a product's day or bill."
+        )
+    if exporting := (demands < 0).sum():
+        notes.append(
+            f"Exports exceed use in {counted(exporting, 'total')} of a product's day or bill."
+        )
+
+    paid = _prices_paid(readings, days, products, schedule, prices, notes)
+    unpriced = np.isnan(paid) & np.isfinite(demands)
+    if unpriced.any():
+        notes.append(f"Left out {counted(unpriced.sum(), 'total')} for want of a price.")
+    demands[unpriced] = np.nan
+    if np.isnan(demands).all():
+        lack = "has a known price" if unpriced.any() else "was read in full"
+        raise InputError(f"{readings.name}: no product's day {lack}. {' '.join(notes)}")
+    # Rounding removes the noise of averaging, which would pass for changes of price.
+    filled = pd.DataFrame(paid.round(12)).ffill().bfill().to_numpy()
+    filled = np.where(np.isnan(filled), prices, filled)
+    by_day = (days.spans == 1).all()
+    return Observations(
+        tuple(products),
+        days.dates,
+        np.where(days.offered, filled, np.inf),
+        demands,
+        temperature=days.temperature,
+        holidays=schedule.is_holiday(days.dates) if schedule and by_day else None,
+        control=days.control,
+        hours=days.hours,
+        spans=None if by_day else days.spans,
+        notes=tuple(notes),
+    )
+
+
+def _prices_paid(
+    readings: Readings,
+    days: Tally,
+    products: Sequence[str],
+    schedule: Schedule | None,
+    tariff: Array,
+    notes: list[str],
+) -> Array:
+    source = readings.source
+    if source.price_file or source.rates:
+        zone = schedule.timezone if schedule else readings.zone
+        paid, remarks = separate_prices(
+            source, products, schedule, zone, days.dates, days.spans, tariff
+        )
+        notes += remarks
+        return paid
+    if days.prices is not None:
+        return days.prices
+    notes.append("The data carry no prices, so the tariff's were assumed throughout.")
+    return np.broadcast_to(np.asarray(tariff, dtype=float), days.offered.shape)
+
+
+def _market_total(kwh: Array, notes: list[str]) -> Array:
+    """The sum over meters, with those that are missing at their usual share of the rest.
+
+    Shares come from fitting demand ≈ meter's size × day's level, so that a meter read only in
+    winter does not pass for a large one.
+    """
+    known = np.isfinite(kwh)
+    present, sums = known.sum(axis=0), np.nansum(kwh, axis=0)
+    if present.max() <= 1:  # one meter, or one and its replacements
+        return np.where(present > 0, sums, np.nan)
+    magnitudes = np.abs(np.nan_to_num(kwh))
+    by_meter, by_day = magnitudes.sum(axis=1), magnitudes.sum(axis=0)
+    weights, levels = known.astype(float), np.ones(sums.shape)
+    share = np.ones(sums.shape)
+    for _ in range(30):
+        sizes = np.nan_to_num(ratio(by_meter, np.einsum("mtp,tp->mp", weights, levels)))
+        read = np.einsum("mtp,mp->tp", weights, sizes)
+        levels, share = np.nan_to_num(ratio(by_day, read)), ratio(read, sizes.sum(axis=0))
+    share[present == len(kwh)] = 1
+    enough = share >= _LEAST_SHARE_READ
+    if scaled := (enough & (present < len(kwh))).sum():
+        notes.append(
+            f"Some of the {len(kwh):,} meters are missing from {counted(scaled, 'total')}, "
+            "which were scaled up by those meters' usual share."
+        )
+    return np.where(enough, ratio(sums, share), np.nan)

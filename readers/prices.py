@@ -1,0 +1,188 @@
+"""Prices from a file of their own or a list of rate changes, by day and product."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..market.arrays import Array, Index
+from ..market.errors import InputError
+from ..market.schedule import Dates, Schedule
+from . import columns
+from .clock import Seconds, midnights
+from .files import open_table
+from .grid import Grid, all_day, ratio
+from .quantities import read_prices
+from .readings import clock_zone
+from .series import Labels, is_by_day, lay_out
+from .source import DataSource, Source, WholesaleSource
+from .stamps import DAY
+from .table import counted, listing
+from .tally import mean_over_spans, product_places
+from .times import read_times
+
+
+class _Prices(NamedTuple):
+    """Prices per kWh over spans of UTC. `places` is None if each applies to every product."""
+
+    name: str
+    starts: Seconds
+    ends: Seconds
+    values: Array
+    places: Index | None
+    notes: list[str]
+
+    def on(self, grid: Grid, count: int) -> tuple[Array, Array]:
+        """Price × seconds, and the seconds that have a price, by day and product."""
+        places = np.zeros(len(self.values), np.intp) if self.places is None else self.places
+        groups = 1 if self.places is None else count
+        shape = (count, len(grid.dates), count)
+        sums, seconds = (
+            np.broadcast_to(table, shape).diagonal(axis1=0, axis2=2)
+            for table in grid.integrate(self.starts, self.ends, self.values, places, groups)
+        )
+        return sums, seconds
+
+
+def read_marginal_costs(
+    source: WholesaleSource, products: Sequence[str], *, schedule: Schedule | None
+) -> tuple[Array, tuple[str, ...]]:
+    """Each product's mean wholesale price per kWh, over the hours that it covers; and notes."""
+    zone = schedule.timezone if schedule else source.timezone or "UTC"
+    prices = _read(source, "cost", products, zone, hold=False)
+    grid = _grid(prices, prices.starts.min(), prices.ends.max(), schedule, products, zone)
+    sums, seconds = (table.sum(axis=0) for table in prices.on(grid, len(products)))
+    if not seconds.all():
+        raise InputError(
+            f"{prices.name}: has no prices in the hours of {products[seconds.argmin()]!r}; "
+            "give a file that covers every season."
+        )
+    notes = [
+        *prices.notes,
+        f"Marginal costs are mean prices from {grid.dates[0]} to {grid.dates[-1]}.",
+    ]
+    if (
+        share := seconds.sum()
+        / np.broadcast_to(grid.seconds, (len(grid.dates), len(products))).sum()
+    ) < 0.99:
+        notes.append(f"{prices.name} has prices for only {share:.0%} of that time.")
+    return sums / seconds, tuple(notes)
+
+
+def separate_prices(
+    source: DataSource,
+    products: Sequence[str],
+    schedule: Schedule | None,
+    zone: str,
+    dates: Dates,
+    spans: Index,
+    tariff: Array,
+) -> tuple[Array, list[str]]:
+    """The mean price in each row of days, from `price_file` or `rates`. NaN where not all known."""
+    if source.price_file:
+        shared = {
+            key: getattr(source.price_file, key) or getattr(source, key)
+            for key in ("timezone", "price_unit")
+        }
+        prices = _read(
+            source.price_file.model_copy(update=shared),
+            "data.price_file",
+            products,
+            zone,
+            hold=True,
+        )
+    else:
+        prices = _rate_changes(source, products, zone, tariff, dates[0])
+    bounds = np.array([dates[0], (dates + spans).max()]).astype("datetime64[s]").view(np.int64)
+    first, last = midnights(bounds, zone)
+    grid = _grid(prices, first, last, schedule, products, zone)
+    sums, seconds = prices.on(grid, len(products))
+    sums = np.where(seconds == grid.seconds, sums, np.nan)
+    means = (mean_over_spans(table, grid.dates[0], dates, spans) for table in (sums, seconds))
+    return ratio(*means), prices.notes
+
+
+def _grid(
+    prices: _Prices,
+    first: int,
+    last: int,
+    schedule: Schedule | None,
+    products: Sequence[str],
+    zone: str,
+) -> Grid:
+    if schedule:
+        return Grid(prices.name, first, last, schedule, products)
+    if prices.places is None and len(products) > 1:
+        raise InputError(
+            f"{prices.name}: does not name products, so a [schedule] must say which hours belong to each."
+        )
+    return Grid(prices.name, first, last, all_day(zone), all_day(zone).products)
+
+
+def _read(
+    source: Source, section: str, products: Sequence[str], zone: str, *, hold: bool
+) -> _Prices:
+    table = open_table(source, section)
+    if source.price is None:
+        table = columns.stack_products(table, products, holding=columns.PRICES)
+    table, times = read_times(table if table.stacked else columns.stack_times_of_day(table))
+    free = [name for name in table.names if name not in (*times.columns, *times.end_columns)]
+    product = columns.choose_product(table, free, products) if is_by_day(times) else None
+    free = [name for name in columns.numeric(table, [product]) if name in free]
+    if not (column := columns.choose_price(table, free, free)):
+        raise table.fault(
+            f"no column holds prices; set {table.key('price')} to one of {listing(table.names)}."
+        )
+    values, unit = read_prices(table, column)
+    if source.price_unit is None or source.price is None:
+        table.notes.append(
+            f"Read {listing(table.stacked.get(column, [column]), 3)} as prices {unit}."
+        )
+    labels, meters = Labels.of(table, product), Labels.of(table, None)
+    series = lay_out(
+        table,
+        times,
+        clock_zone(table, times, zone),
+        meters.codes,
+        labels.codes,
+        {"price": values},
+        hold=hold,
+    )
+    if not (known := np.isfinite(series.values["price"])).any():
+        raise table.fault(f"{column.strip()!r} holds no prices; check {table.key('price')}.")
+    if not known.all():
+        table.notes.append(f"{counted((~known).sum(), 'price')} missing from {table.name}.")
+    starts, ends = series.starts, series.ends
+    if series.by_day:
+        starts, ends = midnights(starts, zone), midnights(ends, zone)
+    places = (
+        product_places(table.name, labels.names, products)[series.products] if product else None
+    )
+    return _Prices(table.name, starts, ends, series.values["price"], places, table.notes)
+
+
+def _rate_changes(
+    source: DataSource, products: Sequence[str], zone: str, tariff: Array, first: np.datetime64
+) -> _Prices:
+    changes = {np.datetime64(change.date): change.prices for change in source.rates or ()}
+    for date, prices in changes.items():
+        if len(prices) != len(products):
+            raise InputError(
+                f"data.rates has {counted(len(prices), 'price')} for {date}, but there are "
+                f"{len(products)} products; give one for each."
+            )
+    notes = []
+    if first < min(changes):
+        notes.append(
+            f"The tariff's prices were assumed before the first rate change, on {min(changes)}."
+        )
+        changes[first] = tuple(tariff)
+    dates = sorted(changes)
+    wall = np.array(dates, "datetime64[s]").view(np.int64)
+    bounds = midnights(np.append(wall, wall[-1] + 100 * 366 * DAY), zone)
+    count = len(products)
+    values = np.ravel([changes[date] for date in dates])
+    places = np.tile(np.arange(count), len(dates))
+    return _Prices(
+        "data.rates", bounds[:-1].repeat(count), bounds[1:].repeat(count), values, places, notes
+    )

@@ -1,0 +1,60 @@
+"""A rollout's own `observations.csv`, read back exactly."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..market.arrays import Array
+from ..market.observations import Observations
+from ..market.schedule import Schedule
+from .numbers import read_numbers
+from .source import DataSource
+from .stamps import DAY
+from .table import Table, fold
+from .tally import product_places
+from .times import read_times
+
+_REQUIRED = {"date", "period", "product", "price", "demand"}
+
+
+def is_rollout(table: Table, source: DataSource) -> bool:
+    """Known by its headings, unless options say to read it as something else."""
+    headings = {fold(name) for name in table.names if table.sample(name)}
+    reinterpreted = source.unit or source.price_unit or source.price_file or source.rates
+    return _REQUIRED <= headings <= _REQUIRED | {"temperature", "control"} and not reinterpreted
+
+
+def read_rollout(table: Table, products: Sequence[str], schedule: Schedule | None) -> Observations:
+    table, times = read_times(table)
+    columns = {fold(name): name for name in table.names}
+    days, rows = np.unique(times.wall // DAY, return_inverse=True)
+    codes, labels = table.labels(columns["product"])
+    places = product_places(table.name, labels, products)[codes]
+
+    def spread(heading: str, blank: float = np.nan) -> Array:
+        values = read_numbers(table, columns[heading])
+        if heading in ("price", "period") and np.isnan(values).any():
+            raise table.fault(f"the {heading} is blank; fill it in.", np.isnan(values).argmax())
+        cells = np.full((len(days), len(products)), blank)
+        cells[rows, places] = values
+        if (clash := np.abs(cells[rows, places] - values) > 0).any():
+            raise table.fault(
+                "its date and product appear again, with other values.", clash.argmax()
+            )
+        return cells
+
+    dates = days.astype(np.int64).astype("datetime64[D]")
+    return Observations(
+        tuple(products),
+        dates,
+        spread("price", np.inf),
+        spread("demand"),
+        temperature=np.fmax.reduce(spread("temperature"), axis=1)
+        if "temperature" in columns
+        else None,
+        holidays=schedule.is_holiday(dates) if schedule else None,
+        control=spread("control") if "control" in columns else None,
+        hours=schedule.hours_by_day(dates, products) if schedule else None,
+        periods=np.nanmax(spread("period"), axis=1).astype(np.intp),
+        notes=tuple(table.notes),
+    )

@@ -1,0 +1,134 @@
+"""The scenario's tables that say where data are, and settle what a file leaves open."""
+
+import codecs
+import datetime
+from glob import glob
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, model_validator
+
+from ..market.errors import InputError
+from ..market.schedule import Timezone
+from ..market.section import Section, key_problem
+from .units import checked_price_unit, checked_unit
+
+_DATA_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".xml"}
+
+
+def _checked_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+        return codecs.lookup(name).name
+    except LookupError:
+        raise InputError(f'{name!r} is not an encoding; try "utf-8" or "cp1252".') from None
+
+
+def _as_text(given: Any) -> Any:
+    """Paths, and names such as 2024 that a command line or TOML reads as numbers."""
+    if isinstance(given, PathLike):
+        return fspath(given)
+    return str(given) if type(given) is int else given
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Columns = Text | Annotated[tuple[Text, ...], Field(min_length=1)]
+
+
+class Source(Section):
+    """A table of values over time. Whatever is left as None is detected; "" means no column."""
+
+    file: Annotated[Text, Field(pattern=r"^[^\x00]+$")] | None = None
+    sheet: Text | None = None
+    encoding: Annotated[str, AfterValidator(_checked_encoding)] | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: tuple[Text, ...] | None = None
+    where: dict[str, Text] | None = None
+    time: Columns | None = None
+    end: Columns | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    timezone: Timezone | None = None
+    stamps: Literal["start", "end"] | None = None
+    interval_minutes: int | None = Field(None, ge=1, le=366 * 1440)
+    product: Text | None = None
+    price: Text | None = None
+    price_unit: Annotated[str, AfterValidator(checked_price_unit)] | None = None
+
+    def resolved(self, folder: Path) -> Self:
+        """The same source, with paths that were relative to `folder` made absolute."""
+        if self.file is None:
+            return self
+        return self.model_copy(update={"file": str((folder / _expanded(self.file)).resolve())})
+
+    def paths(self) -> list[Path]:
+        """Every file that reading this source opens."""
+        return matching_files(self.file) if self.file else []
+
+
+class WholesaleSource(Source):
+    """A file of prices over time."""
+
+
+class RateChange(Section):
+    """Prices per kWh, one for each product, from the start of a date until the next change."""
+
+    date: datetime.date
+    prices: tuple[NonNegativeFloat, ...]
+
+
+class DataSource(Source):
+    """Meter readings, and the prices that were in force."""
+
+    demand: Columns | None = None
+    unit: Annotated[str, AfterValidator(checked_unit)] | None = None
+    cumulative: bool | None = None
+    meter: Text | None = None
+    temperature: Text | None = None
+    temperature_unit: Literal["C", "F"] | None = None
+    control: Text | None = None
+    price_file: (
+        Annotated[
+            Source,
+            BeforeValidator(lambda v: {"file": v} if isinstance(v, str | PathLike) else v),
+        ]
+        | None
+    ) = None
+    rates: tuple[RateChange, ...] | None = None
+
+    @model_validator(mode="after")
+    def _check_prices(self) -> Self:
+        given = [key for key in ("price", "price_file", "rates") if getattr(self, key)]
+        if len(given) > 1:
+            raise key_problem(given[0], f"and {given[1]} both give prices; keep one")
+        dates = [change.date for change in self.rates or ()]
+        if repeated := [date for date in dates if dates.count(date) > 1]:
+            raise key_problem("rates", f"has two changes on {repeated[0]}; keep one")
+        return self
+
+    def resolved(self, folder: Path) -> Self:
+        price_file = self.price_file and self.price_file.resolved(folder)
+        return super().resolved(folder).model_copy(update={"price_file": price_file})
+
+    def paths(self) -> list[Path]:
+        return super().paths() + (self.price_file.paths() if self.price_file else [])
+
+
+def matching_files(name: str) -> list[Path]:
+    """The file itself, the data files in a folder, or the matches of a pattern with `*`."""
+    path = _expanded(name)
+    try:
+        if path.is_dir():
+            found = [file for file in path.iterdir() if file.suffix.lower() in _DATA_SUFFIXES]
+        elif "*" in name and not path.exists():
+            pattern = str(path).replace("[", "[[]")  # brackets are common in folders' names
+            found = [Path(match) for match in glob(pattern, recursive=True)]  # noqa: PTH207
+        else:
+            return [path]
+    except OSError:
+        return [path]  # opening it will say what is wrong
+    return sorted(f for f in found if f.is_file() and not f.name.startswith((".", "~$")))
+
+
+def _expanded(name: str) -> Path:
+    return Path(name).expanduser() if name.startswith("~/") else Path(name)

@@ -1,0 +1,202 @@
+"""Dates and times as people and spreadsheets write them.
+
+A long file has few distinct dates and few distinct times of day. So a stamp is cut in two at
+array speed, and only the distinct halves are parsed one by one.
+"""
+
+import re
+from contextlib import suppress
+from datetime import date
+from functools import lru_cache
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from .table import Table, distinct, pc
+
+DAY = 86_400
+Floats = NDArray[np.float32]  # exact for days since 1970 and for seconds of a day
+
+_EPOCH = date(1970, 1, 1).toordinal()
+_EXCEL_EPOCH = date(1899, 12, 30).toordinal() - _EPOCH
+_ORDERS = ("dmy", "mdy", "ymd")
+_MONTHS = "january february march april may june july august september october november december"
+_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bat$|[年月日]")
+_HALVES = r"(?i)^(?P<date>.*?)(?:(?:^|[\s\p{Z}T_,]+)(?P<clock>\d\d?(?:[:h]\d\d|\.\d\d(?:\.\d\d)?$| ?[ap]\.?m).*))?$"
+_CLOCK = re.compile(
+    r"(\d\d?)(?:[:.h]([0-5]\d)(?:[:.]([0-5]\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\b\.?)?\s*"
+    r"\(?(?P<zone>[a-z/*]*)\)?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?:\[.*\])?"
+)
+# Other labels, such as DST or the much-shared CST, leave the time on the file's own clock.
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "aest": 10, "aedt": 11}
+_ZONE_HOURS |= {"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+_COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)[T ]?(\d\d)(\d\d)(\d\d)?(Z|[-+]\d{4})?$"
+
+
+class Stamps(NamedTuple):
+    """Days since 1970, seconds on the clock and seconds ahead of UTC. NaN where not stated."""
+
+    days: Floats
+    seconds: Floats
+    offsets: Floats
+    order: str | None = None
+
+
+def is_dated(cell: str) -> bool:
+    """Whether a cell is a date, perhaps with a time, or a range that begins with one."""
+    first = re.split(
+        r"\s+(?:[-–]|to|bis)\s+|[\sT_,]+\d\d?(?:[:h]\d\d|\.\d\d\b| ?[AaPp]\.?[Mm])", cell[:80]
+    )[0]
+    return any(_day(first, order) is not None for order in _ORDERS)
+
+
+def is_clock(cell: str) -> bool:
+    return bool(re.match(r"\d\d?([:h]\d\d|\s?[ap]\.?m)", cell.lower()))
+
+
+def parse_stamps(table: Table, column: pa.ChunkedArray, order: str | None) -> Stamps:
+    if pa.types.is_timestamp(column.type):
+        return _from_timestamps(column)
+    top = [cell for cell in column[:50].to_pylist() if cell[:1].isdigit()] or [""]
+    if all(re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:]+", cell) for cell in top):
+        with suppress(pa.ArrowInvalid):
+            filled = pc.if_else(pc.equal(column, ""), None, column)
+            return _from_timestamps(filled.cast(pa.timestamp("s")))
+    if re.match(_COMPACT, top[0]):
+        column = pc.replace_substring_regex(column, _COMPACT, r"\1-\2-\3 \4:\5\7")
+    elif re.fullmatch(r"(\d{5}|\d{9,10}|\d{13})([.,]\d+)?", top[0]):
+        return _from_counts(column)
+    dates, clocks = [], []
+    for start in range(0, len(column), 1_000_000):
+        block = column.slice(start, 1_000_000).dictionary_encode().combine_chunks()
+        halves = pc.extract_regex(block.dictionary, _HALVES)
+        for parts, half in ((dates, "date"), (clocks, "clock")):
+            text = pc.struct_field(halves, half).fill_null("")
+            parts.append(text.dictionary_encode().take(block.indices))
+    (date_codes, dates), (clock_codes, clocks) = (
+        distinct(pa.chunked_array(p)) for p in (dates, clocks)
+    )
+    order = order or _date_order(table, dates)
+    days = np.array([_day(text, order or "ymd") for text in dates], np.float32)[date_codes]
+    seconds, offsets = np.array([_clock(text) for text in clocks], np.float32).T
+    days[(np.isnan(seconds) & [bool(text) for text in clocks])[clock_codes]] = nan
+    return Stamps(days, seconds[clock_codes], offsets[clock_codes], order)
+
+
+def _from_timestamps(column: pa.ChunkedArray) -> Stamps:
+    def seconds_of(stamps: pa.ChunkedArray) -> NDArray[np.float64]:
+        per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[stamps.type.unit]
+        ticks = stamps.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy()
+        return np.round(ticks / per_second)
+
+    wall = seconds_of(column)
+    offsets = np.full(len(wall), nan, np.float32)
+    if column.type.tz:
+        utc, wall = wall, seconds_of(pc.local_timestamp(column))
+        offsets[:] = wall - utc
+    return _from_seconds(wall, offsets)
+
+
+def _from_counts(column: pa.ChunkedArray) -> Stamps:
+    """A spreadsheet's days since 1899, or Unix seconds or milliseconds."""
+    counts = pc.if_else(pc.match_substring_regex(column, r"^\d+([.,]\d+)?$"), column, None)
+    counts = pc.replace_substring(counts, ",", ".").cast(pa.float64()).to_numpy()
+    if (typical := np.nanmedian(counts)) < 1e5:
+        wall, offset = (counts + _EXCEL_EPOCH) * DAY, nan
+    else:
+        wall, offset = counts / (1e3 if typical > 1e11 else 1), 0
+    return _from_seconds(np.round(wall), np.full(len(wall), offset, np.float32))
+
+
+def _from_seconds(wall: NDArray[np.float64], offsets: Floats) -> Stamps:
+    days = np.floor(wall / DAY)
+    days[np.abs(days) > 80_000] = nan  # beyond the years that `_day` accepts, give or take
+    seconds = (wall - days * DAY).astype(np.float32)
+    if not (seconds > 0).any():
+        seconds[:] = nan  # plain dates
+    return Stamps(days.astype(np.float32), seconds, offsets)
+
+
+def _date_order(table: Table, dates: list[str]) -> str | None:
+    """The order that reads the most dates, or None if it makes no difference."""
+    days = {order: np.array([_day(text, order) for text in dates], float) for order in _ORDERS}
+    read = {order: np.isfinite(values).sum() for order, values in days.items()}
+    best = [order for order in _ORDERS if read[order] == max(read.values())]
+    if all(np.array_equal(days[order], days["ymd"], equal_nan=True) for order in _ORDERS):
+        return None
+    spans = {order: np.nanmax(days[order]) - np.nanmin(days[order]) for order in best}
+    if "ymd" in best[1:] and spans["ymd"] >= min(spans[order] for order in best[:-1]):
+        best.remove("ymd")  # a two-digit year is seldom first: only if the dates then lie closer
+    if best == ["dmy", "mdy"] and not any(re.search(r"\d[-/]\d", text) for text in dates):
+        return "dmy"  # nobody who puts the month first writes dots
+    differ = np.nan_to_num(days[best[0]]) != np.nan_to_num(days[best[-1]])
+    if differ.any():
+        raise table.fault(
+            f"dates such as {dates[differ.argmax()]!r} can be read in more than one order; "
+            f"set {table.key('date_order')} to {' or '.join(map(repr, best))}."
+        )
+    return best[0]
+
+
+@lru_cache(maxsize=4096)
+def _day(text: str, order: str) -> int | None:
+    """Days since 1970. `order` settles only what the text leaves open."""
+    text = _FILLER.sub(" ", text.lower().removeprefix("'"))
+    if compact := re.fullmatch(r"(19[7-9]\d|20\d\d)(\d\d)(\d\d)", text):
+        text = "-".join(compact.groups())
+    if not re.fullmatch(r"[\s,]*\w[-/.,\s\w]{4,40}", text):
+        return None
+    fields = re.findall(r"[0-9]+|[^\W0-9]+", text)
+    numbers = [field for field in fields if field.isdecimal()]
+    if len(numbers) == len(fields) - 1:
+        word = next(field for field in fields if field not in numbers)
+        months = [at for at, name in enumerate(_MONTHS.split(), 1) if name.startswith(word)]
+        if len(word) < 3 or not months or not 1 <= len(numbers) <= 2:
+            return None
+        year_first = len(numbers[0]) == 4 or len(numbers) == 1
+        year, day = [*numbers, "1"][:2] if year_first else numbers[::-1]
+        month = str(months[0])
+    elif numbers != fields or re.search(r"\d,", text):
+        return None
+    elif len(fields) == 3:
+        order = "ymd" if len(fields[0]) == 4 else order
+        year, month, day = (fields[order.index(part)] for part in "ymd")
+    elif len(fields) == 2 and re.search("[-/]", text) and 4 in map(len, fields):
+        (month, year), day = sorted(fields, key=len), "1"
+    else:
+        return None
+    if len(year) == 2:
+        year = ("20" if year < "70" else "19") + year
+    try:
+        valid = "1900" <= year < "2200" and len(year) == 4 and len(month + day) <= 4
+        return date(int(year), int(month), int(day)).toordinal() - _EPOCH if valid else None
+    except ValueError:
+        return None
+
+
+def _clock(text: str) -> tuple[float, float]:
+    """Seconds since midnight, and the offset from UTC."""
+    if not (match := _CLOCK.fullmatch(text.lower())):
+        return nan, nan
+    hour, half = int(match[1]), match[4]
+    if half and hour <= 12:
+        hour = hour % 12 + 12 * (half == "p")
+    seconds = round(
+        3600 * hour + 60 * int(match[2] or 0) + float((match[3] or "0").replace(",", "."))
+    )
+    offset = (
+        offset_in(match["offset"])
+        if match["offset"]
+        else 3600 * _ZONE_HOURS.get(match["zone"], nan)
+    )
+    return seconds if seconds <= DAY else nan, offset
+
+
+def offset_in(text: str) -> float:
+    """Seconds in an offset such as +1, -0500 or +05:30."""
+    digits = text[1:].replace(":", "")
+    hours, minutes = (digits, 0) if len(digits) < 3 else (digits[:-2], digits[-2:])
+    return (3600 * int(hours) + 60 * int(minutes)) * (-1 if text[0] == "-" else 1)

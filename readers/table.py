@@ -1,0 +1,171 @@
+"""Cells under a header, each row of which remembers where it came from."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute
+from numpy.typing import NDArray
+
+from ..market.arrays import Index, Mask
+from ..market.errors import InputError
+from .source import Source
+
+pc: Any = pyarrow.compute  # its functions are generated on import, unseen by type checkers
+
+MAX_ROWS = 50_000_000
+_PADDING = ' \t\r\n\xa0\u202f\u200b\ufeff\x1a\0"'
+_MISSING = {
+    *("", "-", "--", "---", "–", "—", ".", "?", "*", "na", "n/a", "n.a.", "n/e", "nan", "nat"),
+    *("null", "none", "nil", "missing", "no data", "<na>", "\\n", "#n/a", "#value!", "#div/0!"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A file's cells, with the options for reading them and the notes made on the way.
+
+    Attributes:
+        section: The scenario table that `source` came from, so that errors can name its keys.
+        origins: For each row, the number that `locate` turns into a file and line.
+        decimal: The decimal mark that the kind of file implies, if any.
+        stacked: For each column that was made from several, their headings.
+    """
+
+    name: str
+    cells: pa.Table
+    source: Source
+    section: str
+    origins: NDArray[np.int32]
+    locate: Callable[[int], str]
+    decimal: str | None = "."
+    notes: list[str] = field(default_factory=list)
+    stacked: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.origins)
+
+    @property
+    def names(self) -> list[str]:
+        return self.cells.column_names
+
+    def key(self, option: str) -> str:
+        return f"{self.section}.{option}"
+
+    def place(self, row: int | np.integer) -> str:
+        return self.locate(int(self.origins[row]))
+
+    def fault(self, problem: str, row: int | np.integer | None = None) -> InputError:
+        return InputError(f"{self.name if row is None else self.place(row)}: {problem}")
+
+    def find(self, option: str, wanted: str) -> str:
+        """The column that an option names, whatever its case and spacing."""
+        for spelling in (str, fold, squash):
+            matches = [name for name in self.names if spelling(name) == spelling(wanted)]
+            if len(matches) == 1:
+                return matches[0]
+        raise self.fault(
+            f"{self.key(option)} is {wanted!r}, but the columns are {listing(self.names)}."
+        )
+
+    def text(self, name: str) -> pa.ChunkedArray:
+        return _trimmed(self.cells[name])
+
+    def cell(self, name: str, row: int | np.integer) -> str:
+        return _trimmed(self.cells[name].slice(int(row), 1))[0].as_py()
+
+    def is_missing(self, cell: str) -> bool:
+        return cell.lower() in _MISSING or cell in (self.source.missing or ())
+
+    def sample(self, name: str) -> list[str]:
+        """Some filled cells from all along a column."""
+        column = self.cells[name]
+        stride = max(len(self) // 20, 20)
+        for size in (20, 2000):  # a sparse column needs a closer look
+            pieces = [column.slice(row, min(size, stride)) for row in range(0, len(self), stride)]
+            cells = [cell for piece in pieces for cell in _trimmed(piece).to_pylist()]
+            if filled := [cell for cell in cells if not self.is_missing(cell)]:
+                return filled
+        return []
+
+    def labels(self, name: str) -> tuple[NDArray[np.int32], list[str]]:
+        """A column's distinct cells, and which of them each row holds."""
+        return distinct(self.text(name))
+
+    def keep(self, rows: Mask) -> Self:
+        if rows.all():
+            return self
+        return replace(self, cells=self.cells.filter(rows), origins=self.origins[rows])
+
+    def stack(self, label: str, labels: Sequence[str], groups: Mapping[str, Sequence[str]]) -> Self:
+        """Wide to long: each group of columns becomes one, and `label` says which a row is from."""
+        if len(self) * len(labels) > MAX_ROWS:
+            raise self.fault(f"holds more than the limit of {MAX_ROWS:,} readings.")
+        wide = [name for names in groups.values() for name in names]
+        others = [name for name in self.names if name not in wide]
+        rows, which = np.divmod(np.arange(len(self) * len(labels)), len(labels))
+        cells = self.cells.select(others).take(rows)
+        cells = cells.append_column(label, pa.array(labels).take(which))
+        for name, names in groups.items():
+            column = joined([self.cells[each] for each in names])
+            cells = cells.append_column(name, column.take(which * len(self) + rows))
+        return replace(self, cells=cells, origins=self.origins[rows], stacked=groups)
+
+
+def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.utf8_trim(column.cast(pa.string()).fill_null(""), _PADDING)
+
+
+def distinct(text: pa.ChunkedArray) -> tuple[NDArray[np.int32], list[str]]:
+    encoded = text.dictionary_encode().combine_chunks()
+    return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+
+def joined(columns: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray:
+    """One column after another, as text if their types differ."""
+    if len({column.type for column in columns}) > 1:
+        columns = [column.cast(pa.string()) for column in columns]
+    return pa.chunked_array([part for column in columns for part in column.chunks], columns[0].type)
+
+
+def column_names(header: Iterable[object]) -> list[str]:
+    """Tidy, distinct and never blank."""
+    names: dict[str, None] = {}
+    for place, cell in enumerate(header, 1):
+        name = " ".join(str(cell).strip(_PADDING).split()) or f"column {place}"
+        names[f"{name} ({place})" if name in names else name] = None
+    return list(names)
+
+
+def fold(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def squash(name: str) -> str:
+    """Letters and digits only, so that "Off-peak" is "off_peak"."""
+    return re.sub(r"[\W_]+", "", fold(name)) or name
+
+
+def places_of(labels: Sequence[str], products: Sequence[str]) -> Index:
+    """Each label's place among the products, or -1. A CSV's guarding apostrophe is ignored."""
+    places = np.full(len(labels), -1)
+    for spelling in (lambda name: name.strip(_PADDING), fold, squash):
+        spelled = [spelling(product) for product in products]
+        for at, label in enumerate(labels):
+            for name in (spelling(label.removeprefix("'")), spelling(label)):
+                if places[at] < 0 and spelled.count(name) == 1:
+                    places[at] = spelled.index(name)
+    return places
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(name[:60]) for name in names[:most]) + more
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,210 @@
+"""Each meter's use of each product, day by day or bill by bill."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..market.arrays import Array, Index, Mask
+from ..market.errors import InputError
+from ..market.schedule import Dates, Schedule
+from .grid import Grid, all_day, check_cells, ratio
+from .readings import Readings
+from .stamps import DAY
+from .table import counted, listing, places_of
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Arrays by row and product. A row is a day, or the mean day of `spans` days.
+
+    Attributes:
+        kwh: By meter too. NaN unless the meter's record of that row and product is complete.
+        prices, control: NaN where the readings carry none.
+    """
+
+    dates: Dates
+    spans: Index
+    offered: Mask
+    hours: Array | None
+    kwh: Array
+    prices: Array | None
+    temperature: Array | None
+    control: Array | None
+    notes: list[str]
+
+
+def tally(
+    readings: Readings, products: Sequence[str], schedule: Schedule | None, section: str
+) -> Tally:
+    labelled = readings.products != [""]
+    if readings.series.by_day:
+        if not labelled and len(products) > 1:
+            raise InputError(
+                f"{readings.name}: totals for whole days cannot be split between products; name "
+                f"the column of products in {section}.product, or give a column for each product."
+            )
+        return _tally_totals(readings, products, schedule)
+    if not (schedule or labelled or len(products) == 1):
+        raise InputError(
+            f"{readings.name}: interval readings need a [schedule] to say which hours belong to "
+            f"each product, or a column of products named in {section}.product."
+        )
+    return _tally_intervals(readings, products, schedule)
+
+
+def product_places(name: str, labels: Sequence[str], products: Sequence[str]) -> Index:
+    if list(labels) == [""] and len(products) == 1:
+        return np.zeros(1, dtype=np.intp)
+    if ((places := places_of(labels, products)) < 0).any():
+        raise InputError(
+            f"{name}: names the product {labels[places.argmin()]!r}, but the scenario's are "
+            f"{listing(products)}; use the same names in both."
+        )
+    return places
+
+
+def mean_over_spans(daily: Array, first: Dates, dates: Dates, spans: Index) -> Array:
+    """The mean of a table with a row for each day from `first`, over each row's days."""
+    starts = (dates - first).astype(int)
+    if (spans == 1).all():
+        return daily[starts]
+    return np.array(
+        [daily[at : at + span].mean(axis=0) for at, span in zip(starts, spans, strict=True)]
+    )
+
+
+def _tally_intervals(
+    readings: Readings, products: Sequence[str], schedule: Schedule | None
+) -> Tally:
+    series, notes, count = readings.series, [], len(products)
+    starts, ends = series.starts, series.ends
+    by_label = schedule is None or readings.products != [""]
+    cuts = (
+        all_day(schedule.timezone if schedule else readings.zone)
+        if by_label or not schedule
+        else schedule
+    )
+    grid = Grid(
+        readings.name, starts.min(), ends.max(), cuts, cuts.products if by_label else products
+    )
+    meters = len(readings.meters)
+    groups = series.meters
+    if by_label:
+        places = product_places(readings.name, readings.products, products)
+        groups = (groups * count + places[series.products]).astype(np.int32)
+
+    def integrate(rates: Array) -> tuple[Array, Array]:
+        sums, covered = grid.integrate(
+            starts, ends, rates, groups, meters * count if by_label else meters
+        )
+        if by_label:
+            return tuple(a.reshape(meters, count, -1).swapaxes(1, 2) for a in (sums, covered))  # pyright: ignore
+        return sums, covered
+
+    def totals(name: str) -> tuple[Array, Array]:
+        sums, covered = integrate(series.values[name] / (ends - starts))
+        if by_label:  # nothing says whose a lost hour was, so only a whole, ordinary day will do
+            complete = (covered.sum(axis=2, keepdims=True) == DAY) & (grid.seconds == DAY)
+            return np.where(complete & (covered > 0), sums, np.nan), covered
+        # Scaling to the hours on the clock keeps a day of 23 or 25 from looking low or high.
+        return np.where(
+            covered == grid.seconds, sums * ratio(3600 * grid.hours, grid.seconds), np.nan
+        ), covered
+
+    kwh, covered = totals("kwh")
+    hours = covered.max(axis=0) / 3600 if by_label else grid.hours
+    prices = temperature = control = None
+    if "price" in series.values:
+        sums, seconds = integrate(series.values["price"])
+        whole = (seconds >= covered) & (seconds > 0)
+        prices = pooled_prices(np.where(whole, ratio(sums, seconds), np.nan), notes)
+    if "temperature" in series.values:
+        temperature = ratio(*(a.sum(axis=(0, 2)) for a in integrate(series.values["temperature"])))
+    if "control" in series.values:
+        control = known_mean(totals("control")[0])
+    if changed := (grid.seconds.sum(axis=1) != DAY).sum():
+        treatment = "Left out" if by_label else "Scaled to 24 hours"
+        notes.append(f"{treatment} {counted(changed, 'day')} on which the clocks changed.")
+    if straddling := grid.count_straddling(starts, ends):
+        notes.append(
+            f"Split {counted(straddling, 'reading')} between products or days, in proportion to time."
+        )
+    spans = np.ones(len(grid.dates), dtype=np.intp)
+    seen = covered.any(axis=(0, 2))
+    by_day = [None if a is None else a[seen] for a in (hours, prices, temperature, control)]
+    return Tally(
+        grid.dates[seen],
+        spans[seen],
+        hours[seen] > 0,
+        by_day[0],
+        kwh[:, seen],
+        by_day[1],
+        by_day[2],
+        by_day[3],
+        notes,
+    )
+
+
+def _tally_totals(readings: Readings, products: Sequence[str], schedule: Schedule | None) -> Tally:
+    series, notes = readings.series, []
+    periods, rows = np.unique(np.c_[series.starts, series.ends] // DAY, axis=0, return_inverse=True)
+    dates, spans = periods[:, 0].astype("datetime64[D]"), periods[:, 1] - periods[:, 0]
+    shape = (len(readings.meters), len(dates), len(products))
+    check_cells(readings.name, int(np.prod(shape)))
+    places = product_places(readings.name, readings.products, products)
+    cells = series.meters, rows.ravel(), places[series.products]
+
+    def spread(values: Array) -> Array:
+        table = np.full(shape, np.nan)
+        table[cells] = values
+        return table
+
+    tables = {name: spread(values) for name, values in series.values.items()}
+    kwh = tables["kwh"] / spans[:, None]
+    prices = pooled_prices(tables["price"], notes) if "price" in tables else None
+    control = known_mean(tables["control"]) / spans[:, None] if "control" in tables else None
+    temperature = None
+    if "temperature" in tables:
+        temperature = known_mean(known_mean(tables["temperature"]).T)
+    if schedule:
+        days = np.arange(dates[0], (dates + spans).max())
+        hours = mean_over_spans(schedule.hours_by_day(days, products), dates[0], dates, spans)
+        offered = hours > 0
+        if (stray := (np.nan_to_num(kwh) != 0).any(axis=0) & ~offered).any():
+            row, product = np.argwhere(stray)[0]
+            raise InputError(
+                f"{readings.name}: has demand for {products[product]!r} on {dates[row]}, when the "
+                "schedule does not offer it; check the schedule's days, seasons and holidays."
+            )
+    else:
+        hours, offered = None, np.isfinite(spread(np.ones(len(series)))).any(axis=0)
+        if prices is not None:
+            offered &= np.isfinite(prices) | (np.nan_to_num(kwh) != 0).any(axis=0)
+        if not offered.all():
+            notes.append(
+                "A product was taken as not on offer where it has no entry, which is "
+                f"{counted((~offered).sum(), 'time')}; add a [schedule] if those are missing readings."
+            )
+    return Tally(
+        dates,
+        spans,
+        offered,
+        hours,
+        np.where(offered, kwh, np.nan),
+        prices,
+        temperature,
+        control,
+        notes,
+    )
+
+
+def known_mean(values: Array) -> Array:
+    """The mean down the first axis of whatever is not NaN."""
+    return ratio(np.nansum(values, axis=0), np.isfinite(values).sum(axis=0))
+
+
+def pooled_prices(by_meter: Array, notes: list[str]) -> Array:
+    if (np.fmax.reduce(by_meter) - np.fmin.reduce(by_meter) > 1e-9).any():
+        notes.append("The meters paid different prices at the same time; their mean was used.")
+    return known_mean(by_meter)

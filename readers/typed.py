@@ -1,0 +1,109 @@
+"""Sources whose cells have types: workbooks, Parquet files and DataFrames."""
+
+import re
+import zipfile
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
+from python_calamine import CalamineError, CalamineWorkbook
+
+from ..market.errors import InputError
+from .delimited import Sheet
+from .header import TOP_ROWS, find_header
+from .table import MAX_ROWS, column_names, listing
+from .text import MEGABYTE
+
+MAX_UNPACKED_BYTES = 500 * MEGABYTE
+MAX_SHEET_CELLS = 30_000_000
+
+
+def read_workbook(path: Path, wanted: str | None, section: str) -> Sheet:
+    try:
+        _check_unpacked_size(path)
+        with path.open("rb") as file:  # by content, since the suffix may be wrong
+            book = CalamineWorkbook.from_filelike(file)
+        names = [n for n in book.sheet_names if wanted is None or n.lower() == wanted.lower()]
+        sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+    except (CalamineError, zipfile.BadZipFile) as error:
+        mend = "save it again without a password, or unpack it if it is an archive"
+        raise InputError(f"{path}: cannot be read as a workbook ({error}); {mend}.") from None
+    headers = {
+        name: header
+        for name, rows in sheets.items()
+        if (header := find_header([list(map(_spelled, row)) for row in rows[:TOP_ROWS]]))
+    }
+    headers = {name: header for name, header in headers.items() if header.evidence} or headers
+    if len(headers) != 1:
+        raise InputError(
+            f"{path}: {'several sheets hold' if headers else 'found no'} readings; "
+            f"set {section}.sheet to one of {listing(list(headers) or book.sheet_names)}."
+        )
+    ((name, header),) = headers.items()
+    columns = zip(*sheets[name][header.body :], strict=True)
+    cells = pa.table([list(map(_spelled, column)) for column in columns], names=header.names)
+    return Sheet(cells, header.body + 1)
+
+
+def _check_unpacked_size(path: Path) -> None:
+    """A small workbook can unpack to gigabytes, or span them with one stray cell."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            limit = f"{MAX_UNPACKED_BYTES // MEGABYTE} MB"
+            raise InputError(f"{path}: unpacks to more than the limit of {limit}; save it as CSV.")
+        for member in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+            with archive.open(member) as sheet:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
+            if corner:
+                width = sum((letter - 64) * 26**at for at, letter in enumerate(corner[1][::-1]))
+                if width * int(corner[2]) > MAX_SHEET_CELLS:
+                    raise InputError(
+                        f"{path}: a sheet reaches {(corner[1] + corner[2]).decode()}, over the "
+                        f"limit of {MAX_SHEET_CELLS:,} cells; delete stray cells, or save as CSV."
+                    )
+
+
+def read_parquet(path: Path) -> Sheet:
+    try:
+        with parquet.ParquetFile(path) as file:
+            if file.metadata.num_rows > MAX_ROWS:
+                raise InputError(f"{path}: holds more than the limit of {MAX_ROWS:,} rows.")
+            return read_frame(file.read().to_pandas())
+    except pa.ArrowException as error:
+        raise InputError(f"{path}: cannot be read as Parquet ({error!s:.200}).") from None
+
+
+def read_frame(frame: pd.DataFrame) -> Sheet:
+    """The index counts as columns, unless it only numbers the rows."""
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    columns = [
+        (level.name or "index", level) for level in levels if level.name or level.dtype.kind != "i"
+    ]
+    for name, column in frame.items():
+        columns.append((" ".join(map(str, name)) if isinstance(name, tuple) else name, column))
+    names = column_names(name for name, _ in columns)
+    return Sheet(pa.table([_column(values) for _, values in columns], names=names))
+
+
+def _column(values: pd.Index | pd.Series) -> pa.Array:
+    if values.dtype.kind in "iufM" or isinstance(values.dtype, pd.StringDtype):
+        return pa.array(values)
+    try:
+        codes, cells = pd.factorize(values)
+    except TypeError:  # lists and the like, which no reading is
+        codes, cells = pd.factorize(values.map(str))
+    return pa.array([*map(_spelled, cells)], pa.string()).take(pa.array(codes, mask=codes < 0))
+
+
+def _spelled(cell: object) -> str:
+    """A typed cell as a CSV would hold it."""
+    if isinstance(cell, float):
+        return str(cell).removesuffix(".0")
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)
