@@ -1,1 +1,5 @@
+"""The `ratestep` command."""
 
+from .commands import main
+
+__all__ = ["main"]

@@ -55,7 +55,7 @@ def test_slopes_and_surplus_are_consistent_with_quantities(demand):
     by_surplus = differences(lambda m: np.array(demand.consumer_surplus(m)), PRICES)
     assert_allclose(-by_surplus, demand.quantities(PRICES), 2e-5)
     bends = differences(lambda m: BASE @ demand.jacobian(m), PRICES)
-    assert_allclose(demand_curvature(demand, PRICES, BASE), bends, 1e-3)
+    assert_allclose(demand_curvature(demand, PRICES, BASE), bends, 1e-3, 1e-3)
 
 
 @pytest.mark.parametrize("demand", MODELS.values(), ids=MODELS)

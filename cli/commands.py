@@ -1,0 +1,270 @@
+"""The commands. Each reads its arguments, calls the library, and hands the result on."""
+
+import hashlib
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from .options import (
+    DataFile,
+    DemandColumn,
+    Json,
+    Out,
+    Seed,
+    Settings,
+    Source,
+    Stamps,
+    Time,
+    Unit,
+    Urdb,
+)
+from .running import assignments, deliver, exit_codes, keys_from, progress_bar, scenario_from
+
+OUT = Path("out")
+
+app = typer.Typer(
+    help="Simulate the staged rollout of time-of-use electricity prices when customers' response "
+    "is unknown. Start with: ratestep simulate paper",
+    epilog="Exit codes: 0 done, 2 bad input, 3 no answer exists.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    for output in (sys.stdout, sys.stderr):  # a console without β or £ should not stop a run
+        if reconfigure := getattr(output, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    app(prog_name="ratestep")
+
+
+@app.command()
+def simulate(
+    source: Source,
+    settings: Settings = None,
+    seed: Seed = None,
+    out: Out = None,
+    urdb: Urdb = False,
+    as_json: Json = False,
+) -> None:
+    """Run one rollout: observe, re-estimate, step.
+
+    Writes to out/rollout unless --out is given.
+    """
+    with exit_codes(as_json):
+        from .. import sim
+
+        rollout = sim.simulate(scenario_from(source, settings, seed=seed))
+        deliver(rollout, out or OUT / "rollout", as_json, urdb)
+
+
+@app.command()
+def solve(
+    source: Source,
+    settings: Settings = None,
+    out: Out = None,
+    urdb: Urdb = False,
+    as_json: Json = False,
+) -> None:
+    """Find the optimal prices with full knowledge of demand.
+
+    Writes files only with --out or --urdb.
+    """
+    with exit_codes(as_json):
+        from .. import sim
+
+        solution = sim.solve(scenario_from(source, settings))
+        deliver(solution, out or (OUT / "solution" if urdb else None), as_json, urdb)
+
+
+@app.command()
+def study(
+    source: Source,
+    runs: Annotated[int, Option(help="Rollouts in each cell.")] = 200,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B", help="Try each value of a scenario key. Repeat it for a grid."),
+    ] = None,
+    jobs: Annotated[int | None, Option(help="Local workers. [default: every core]")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    ] = None,
+    settings: Settings = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run many rollouts, over a grid of settings.
+
+    If it is stopped, the same command resumes it. Writes to out/study-… unless --out is given.
+    """
+    with exit_codes(as_json):
+        from .. import sim
+        from ..sim.scenario_file import parse_values
+
+        scenario, grid = (
+            scenario_from(source, settings, seed=seed),
+            assignments(vary, "--vary", parse_values),
+        )
+        name = hashlib.sha256(repr((scenario.tables(), grid, runs)).encode()).hexdigest()[:8]
+        folder = out or OUT / f"study-{name}"
+        with progress_bar() as progress:
+            result = sim.study(
+                scenario,
+                runs,
+                grid,
+                jobs=jobs,
+                scheduler=scheduler,
+                folder=folder,
+                progress=progress,
+            )
+        deliver(result, folder, as_json)
+
+
+@app.command()
+def fit(
+    source: Source,
+    data: DataFile = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate demand from the scenario's data.
+
+    Writes to out/fit unless --out is given. The scenario.toml there has the fit as its truth.
+    """
+    with exit_codes(as_json):
+        from .. import sim
+
+        result = sim.fit(scenario_from(source, settings, data__file=data and data.resolve()))
+        deliver(result, out or OUT / "fit", as_json)
+
+
+@app.command()
+def recommend(
+    source: Source,
+    data: DataFile = None,
+    settings: Settings = None,
+    seed: Seed = None,
+    out: Out = None,
+    urdb: Urdb = False,
+    as_json: Json = False,
+) -> None:
+    """Give the next real price step, from the scenario's data.
+
+    Writes to out/recommendation unless --out is given.
+    """
+    with exit_codes(as_json):
+        from .. import sim
+
+        advice = sim.recommend(
+            scenario_from(source, settings, seed=seed, data__file=data and data.resolve())
+        )
+        deliver(advice, out or OUT / "recommendation", as_json, urdb)
+
+
+@app.command()
+def inspect(
+    file: Annotated[
+        str,
+        Argument(metavar="FILE", help="A data file, a folder of them, or a scenario with [data]."),
+    ],
+    time: Time = None,
+    demand: DemandColumn = None,
+    unit: Unit = None,
+    timezone: Annotated[
+        str | None,
+        Option(
+            metavar="ZONE", help="The zone of timestamps that state none, such as America/Chicago."
+        ),
+    ] = None,
+    stamps: Stamps = None,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a data file is read.
+
+    --set takes any key of [data], as in data.date_order=dmy.
+    """
+    with exit_codes(as_json):
+        from ..reports.terminal import show_readings
+        from ..sim.inputs import readings_of
+
+        keys = keys_from(
+            settings,
+            data__time=time,
+            data__demand=demand,
+            data__unit=unit,
+            data__timezone=timezone,
+            data__stamps=stamps,
+        )
+        summary = readings_of(file, keys).summary()
+        if as_json:
+            print(json.dumps(summary, indent=2))
+        else:
+            show_readings(summary)
+
+
+@app.command()
+def init(
+    file: Annotated[
+        str,
+        Argument(
+            metavar="[FILE]", help="The scenario to write, or the name of a built-in to copy."
+        ),
+    ] = "scenario.toml",
+    data: Annotated[
+        Path | None, Option(metavar="FILE", help="Your load or meter readings.")
+    ] = None,
+    wholesale: Annotated[
+        Path | None, Option(metavar="FILE", help="Wholesale prices, for marginal costs.")
+    ] = None,
+    urdb: Annotated[
+        Path | None, Option(metavar="FILE", help="Today's tariff, from the Utility Rate Database.")
+    ] = None,
+    price: Annotated[float | None, Option(help="Today's flat price per kWh.")] = None,
+    elasticity: Annotated[
+        float | None, Option(help="The assumed price elasticity, such as -0.1.")
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        Option(metavar="ZONE", help="The customers' local time, such as America/New_York."),
+    ] = None,
+    time: Time = None,
+    demand: DemandColumn = None,
+    unit: Unit = None,
+    stamps: Stamps = None,
+    settings: Settings = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write it in.")] = Path(),
+    as_json: Json = False,
+) -> None:
+    """Write a commented scenario to edit.
+
+    With no options it is the paper's example. Otherwise it is written around your files, and --set takes keys of [data] and of a wholesale [cost].
+    """
+    with exit_codes(as_json):
+        from ..sim.starter import Starter
+
+        keys = keys_from(
+            settings,
+            data__file=data,
+            data__time=time,
+            data__demand=demand,
+            data__unit=unit,
+            data__stamps=stamps,
+            cost__file=wholesale,
+        )
+        path, notes = Starter(keys, urdb, timezone, price, elasticity).write(out, file)
+        if as_json:
+            print(json.dumps({"file": str(path), "warnings": notes}))
+        else:
+            from ..reports.terminal import show_warnings
+
+            show_warnings(notes)
+            print(f"Wrote {path}. Edit it, and then run: ratestep simulate {path}")

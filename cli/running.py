@@ -1,0 +1,115 @@
+"""Arguments in; text, JSON and exit codes out.
+
+Everything heavy is imported where it is used, so that `--help` is instant.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+if TYPE_CHECKING:
+    from ..sim import Scenario
+    from ..sim.result import Result
+
+BUG, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
+
+
+@contextmanager
+def exit_codes(as_json: bool) -> Iterator[None]:
+    """Turn any failure into a message and an exit code."""
+    try:
+        from ..market import InputError, NoAnswerError, NotIdentifiedError
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    try:
+        yield
+    except InputError as error:
+        _fail(BAD_INPUT, str(error), as_json)
+    except NotIdentifiedError as error:
+        _fail(NO_ANSWER, str(error), as_json, identified=False, estimates={}, elasticities=None)
+    except NoAnswerError as error:
+        _fail(NO_ANSWER, str(error), as_json)
+    except KeyboardInterrupt:
+        _fail(
+            INTERRUPTED, "interrupted. A study resumes if you run the same command again.", as_json
+        )
+    except BrokenPipeError:
+        raise  # the reader has gone, and typer leaves quietly
+    except Exception as error:
+        if os.environ.get("RATESTEP_DEBUG"):
+            raise
+        mend = "Please report it, with the traceback that RATESTEP_DEBUG=1 shows."
+        _fail(BUG, f"this is a bug in ratestep ({type(error).__name__}: {error}). {mend}", as_json)
+
+
+def _fail(code: int, message: str, as_json: bool, **findings: Any) -> NoReturn:
+    from ..market.text import printable
+
+    if as_json:
+        print(json.dumps({"error": message, "exit_code": code, **findings, "warnings": [message]}))
+    print(f"{'No answer' if code == NO_ANSWER else 'Error'}: {printable(message)}", file=sys.stderr)
+    sys.exit(code)
+
+
+def assignments(texts: list[str] | None, flag: str, parse: Callable[[str], Any]) -> dict[str, Any]:
+    from ..market import InputError
+
+    found = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            raise InputError(
+                f"{flag} {text!r} needs a key and a value, as in {flag} policy.alpha=0.5."
+            )
+        if flag == "--vary" and key in found:
+            raise InputError(f"--vary names {key} twice; list its values once, with commas.")
+        found[key] = parse(value)
+    return found
+
+
+def keys_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """Scenario keys from `--set`, and from the `flags` that were given, with __ for the dot."""
+    from ..sim.scenario_file import parse_value
+
+    given = {key.replace("__", "."): value for key, value in flags.items() if value is not None}
+    return assignments(settings, "--set", parse_value) | given
+
+
+def scenario_from(source: str, settings: list[str] | None, **flags: Any) -> "Scenario":
+    from ..sim import load_scenario
+
+    return load_scenario(source, keys_from(settings, **flags))
+
+
+def deliver(result: "Result", folder: Path | None, as_json: bool, urdb: bool = False) -> None:
+    """Save first, so that nothing is printed about a result that could not be kept."""
+    from ..reports.output import json_text, save
+    from ..reports.terminal import show
+
+    if folder is not None:
+        save(result, folder, urdb=urdb)
+    if as_json:
+        sys.stdout.write(json_text(result.to_dict()))
+        return
+    show(result)
+    if folder is not None:
+        print(f"Wrote the tables and {folder / 'report.html'}")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """Draws on standard error, and only if that is a terminal."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Rollouts", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

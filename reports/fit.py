@@ -1,0 +1,139 @@
+"""The account of a fit."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..sim import Fit
+from . import common, style
+from .account import Account, Column, Picture, number, percent, table
+from .style import BLUE, FEW, GREY, INK, legend_below, literal, panels, styled
+
+
+def account(fit: Fit) -> Account:
+    summary, dates = fit.to_dict(), fit.observations.dates
+    own = fit.elasticities[fit.elasticities["demand"] == fit.elasticities["price"]]
+    residuals, family = summary["residuals"], common.FAMILY_NAMES[fit.model]
+    answer = [
+        f"The {family} model was fitted to {summary['readings']:,} readings from {dates[0]} to {dates[-1]}. "
+        f"Own-price elasticities run from {own['estimate'].min():.2g} to {own['estimate'].max():.2g}: "
+        f"a 10% rise in one price changes its demand by about {10 * own['estimate'].mean():.2g}%.",
+        f"Readings scatter {percent(residuals['spread'])} around the model, with correlation "
+        f"{residuals['correlation']:z.2f} between products and {residuals['persistence']:z.2f} from one to the next."
+        + (" The intervals allow for both." if summary["errors"] == "robust" else ""),
+    ]
+    checked = fit.comparison.set_index("model").loc[fit.model].to_dict()
+    if np.isfinite(checked["gain"]):
+        answer.insert(
+            1,
+            f"On held-out weeks its error is {percent(abs(checked['gain']))} {'below' if checked['gain'] > 0 else 'above'} "
+            f"that of assuming no response to price (standard error {percent(checked['gain_std_error'])}).",
+        )
+    comparison: dict[str, Column] = {
+        "model": ("Model", str),
+        "held_out_error": ("Error in log demand", lambda value: number(value, 3)),
+        "gain": ("Gain over no response", percent),
+        "gain_std_error": ("Std. error", percent),
+    }
+    if fit.comparison["note"].any():
+        comparison["note"] = ("Why not fitted", str)
+    pairs: dict[str, Column] = {"demand": ("Demand for", str), "price": ("Price of", str)}
+    tables = [
+        *common.estimates_table(fit.estimates),
+        table(
+            "Own-price elasticities",
+            own,
+            {"demand": ("Product", str)} | common.INTERVAL,
+            brief=True,
+        ),
+        table("Held-out weeks", fit.comparison, comparison, brief=True),
+        table("All elasticities", fit.elasticities, pairs | common.INTERVAL),
+    ]
+    pictures = {
+        "elasticities": Picture(
+            "Elasticities",
+            "The percentage change in demand for a 1% rise in one price, at the tariff. Whiskers are 95% intervals.",
+            partial(_elasticities, fit),
+        ),
+        "fit": Picture(
+            "Fit and residuals",
+            "Demand beside the model, and what the model leaves unexplained.",
+            partial(_fitted, fit),
+        ),
+    }
+    controls = fit.estimate.results.model.mean.controls
+    used = dict.fromkeys(
+        name.partition("[")[0].rstrip(" 0123456789")
+        for name in (controls.names if controls else ())
+    )
+    used = dict.fromkeys(
+        {"cos": "season", "sin": "season", "layout": "each day's hours"}.get(name, name)
+        for name in used
+    )
+    assumptions = [
+        f"Controls: {'a control group' if fit.observations.control is not None else ', '.join(used) or 'none'}.",
+        "Given the controls, prices are taken to be unrelated to whatever else moves demand. Prices that "
+        "were raised because demand was expected to be high would hide some of the response.",
+        "Customers are taken to "
+        + (
+            "adapt with a fitted half-life."
+            if fit.scenario.estimator.adjustment
+            else "respond on the day; slower adaptation is missed."
+        ),
+        "Every fifth week is held out in turn, and predicted from the rest.",
+    ]
+    return Account("Demand fit", answer, tables, pictures, assumptions)
+
+
+@styled
+def _elasticities(fit: Fit) -> Figure:
+    products, rows = fit.scenario.products, fit.elasticities
+    if len(products) <= FEW:
+        groups = {f"Price of {name}": rows[rows["price"] == name] for name in products}
+    else:
+        groups = {"Own price": rows[rows["demand"] == rows["price"]]}
+    figure, all_axes = panels(
+        len(groups), height=style.list_height(len(products)), sharex=True, sharey=True
+    )
+    for axes, (title, part) in zip(all_axes, groups.items(), strict=True):
+        axes.axvline(0, color=INK, linewidth=0.8)
+        style.intervals(axes, products, part["estimate"], part["lower"], part["upper"])
+        axes.set(title=literal(title, 30), xlabel="Elasticity of demand")
+        axes.tick_params(labelbottom=True)
+    return figure
+
+
+@styled
+def _fitted(fit: Fit) -> Figure:
+    rows = fit.residuals
+    if len(fit.scenario.products) <= FEW:
+        groups = {name: rows[rows["product"] == name] for name in fit.scenario.products}
+    else:
+        totals = rows.dropna().groupby("date", as_index=False)[["demand", "fitted"]].sum()
+        groups = {
+            "All products": totals.assign(residual=np.log(totals["demand"] / totals["fitted"]))
+        }
+    figure, all_axes = panels(
+        2 * len(groups), columns=2, height=1.6 if len(groups) > 1 else 2.6, sharex=True
+    )
+    handles, dots = (
+        {},
+        {"marker": ".", "linestyle": "", "markersize": 2.5, "color": GREY, "rasterized": True},
+    )
+    for left, right, (name, part) in zip(
+        all_axes[::2], all_axes[1::2], groups.items(), strict=True
+    ):
+        (handles["Metered"],) = left.plot(part["date"], part["demand"], **dots)
+        # A line must not bridge a season in which the product was not on offer.
+        gaps = part["date"].diff() > 10 * part["date"].diff().median()
+        (handles["Fitted"],) = left.plot(
+            part["date"], part["fitted"].mask(gaps), color=BLUE, linewidth=0.8
+        )
+        left.set(title=literal(name), ylabel=f"{fit.scenario.units.energy} a day")
+        right.plot(part["date"], part["residual"], **dots)
+        right.axhline(0, color=INK, linewidth=0.8)
+        right.set_ylabel("Residual")
+        style.percent_axis(right.yaxis)
+    legend_below(figure, handles)
+    return figure

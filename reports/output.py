@@ -1,0 +1,81 @@
+"""A result as a folder of files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..market import InputError
+from ..readers import Tariff, to_urdb
+from ..sim import Fit, Recommendation, Rollout, Solution
+from ..sim.result import Result
+from ..sim.scenario_file import scenario_text
+from .folder import write_files
+from .page import report_html
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def save(result: Result, folder: str | Path, *, urdb: bool = False) -> None:
+    """Write the tables, `summary.json`, `scenario.toml` and `report.html`.
+
+    Args:
+        urdb: Also write each stage's tariff under `urdb/`, in the Utility Rate Database's format.
+
+    Raises:
+        InputError: A file there is an input, or is not as ratestep left it. Nothing is written.
+    """
+    scenario = result.fitted_scenario if isinstance(result, Fit) else result.scenario
+    texts = {f"{name}.csv": _csv(table) for name, table in result.tables().items()}
+    texts |= _tariffs(result) if urdb else {}
+    texts |= {
+        "scenario.toml": scenario_text(scenario),
+        "report.html": report_html(result),
+        "summary.json": json_text(result.to_dict()),
+    }
+    contents = {name: text.encode() for name, text in texts.items()}
+    write_files(Path(folder), result.kind, contents, result.scenario.inputs())
+
+
+def json_text(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+
+
+def _csv(table: pd.DataFrame) -> str:
+    """An apostrophe goes before any text that a spreadsheet would run as a formula."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    words = {
+        name: table[name].map(as_text)
+        for name in table.select_dtypes(exclude=["number", "datetime", "bool"])
+    }
+    return table.assign(**words).to_csv(index=False, lineterminator="\n")  # pyright: ignore[reportCallIssue]
+
+
+def _tariffs(result: Result) -> dict[str, str]:
+    scenario = result.scenario
+    if scenario.schedule is None:
+        raise InputError("a URDB tariff needs the hours of each product; add a [schedule].")
+    if isinstance(result, Rollout):
+        rows = result.periods["price"].to_numpy().reshape(-1, len(scenario.products))
+        new = np.flatnonzero(np.diff(rows, axis=0, prepend=np.nan).any(axis=1))
+        stages = {f"period-{row + 1:03}": rows[row] for row in new}
+    elif isinstance(result, Recommendation):
+        stages = {"next": result.next_prices}
+    elif isinstance(result, Solution):
+        stages = {"optimal": result.prices}
+    else:
+        raise InputError(f"a {result.kind} sets no tariff to export.")
+    products, charge = tuple(scenario.products), scenario.tariff.fixed_charge
+    return {
+        f"urdb/{stage}.json": json_text(
+            to_urdb(
+                Tariff(f"{scenario.name}, {stage}", products, scenario.schedule, prices, charge)
+            )
+        )
+        for stage, prices in stages.items()
+    }

@@ -1,0 +1,64 @@
+"""Results as accounts, figures and a self-contained HTML page."""
+
+from base64 import b64encode
+from collections.abc import Callable
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+from matplotlib.figure import Figure
+
+from ..sim import Fit, Recommendation, Rollout, Solution, Study
+from ..sim.result import Result
+from ..sim.scenario_file import scenario_text
+from . import fit, recommendation, rollout, solution, study
+from .account import Account
+from .style import rendered
+
+MOST_ROWS = 200  # of a table on the page; the CSV files hold the rest
+
+_ACCOUNTS: dict[type, Callable[[Any], Account]] = {
+    Solution: solution.account,
+    Rollout: rollout.account,
+    Study: study.account,
+    Fit: fit.account,
+    Recommendation: recommendation.account,
+}
+
+
+def account_of(result: Result) -> Account:
+    account = _ACCOUNTS[type(result)](result)
+    if own := [name for name, part in vars(result._plan.parts).items() if part is not None]:
+        caveat = f"The {' and '.join(own)} came from Python, in place of what the scenario and the points below say."
+        account.assumptions.insert(0, caveat)
+    return account
+
+
+def figures(result: Result) -> dict[str, Figure]:
+    """The report's figures by name, as matplotlib objects."""
+    return {name: picture.draw() for name, picture in account_of(result).pictures.items()}
+
+
+def report_html(result: Result) -> str:
+    """The report as one page that needs no other file and no network."""
+    account = account_of(result)
+    source = (files(__package__) / "templates" / "report.html").read_text(encoding="utf-8")
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(source).render(
+        name=result.scenario.name,
+        account=account,
+        warnings=result.warnings,
+        images={
+            name: b64encode(rendered(picture.draw(), "svg")).decode()
+            for name, picture in account.pictures.items()
+        },
+        most_rows=MOST_ROWS,
+        command=result._command(),
+        versions={
+            package: version(package) for package in ("ratestep", "numpy", "scipy", "statsmodels")
+        },
+        scenario=scenario_text(result.scenario),
+    )

@@ -1,0 +1,106 @@
+"""The account of a recommendation."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..sim import Recommendation
+from . import common, style
+from .account import Account, Column, Picture, change, listed, number, table
+from .rollout_figures import price_paths
+from .style import INK, panels, styled
+
+_TOTALS = {"total_demand": "Total demand", "peak_demand": "Peak demand", "bills": "Bills"}
+
+
+def account(advice: Recommendation) -> Account:
+    scenario, products = advice.scenario, advice.products
+    moves = [
+        f"{name} at {number(price)} ({change(share)})"
+        for name, price, share in products[["product", "next_price", "change"]].to_numpy()
+    ]
+    basis = {
+        "estimate": "The step rests on demand estimated from the data.",
+        "prior": "The data do not identify demand, so the step rests on the stated prior.",
+        "trial": "The data do not identify demand, so this is a small trial to learn from.",
+    }[advice.basis]
+    answer = [f"Post, in {common.price_unit(scenario)}: {listed(moves)}. {basis}"]
+    prices: dict[str, Column] = {
+        "current_price": ("Now", number),
+        "next_price": ("Next", number),
+        "change": ("Change", change),
+        "marginal_cost": ("Marginal cost", number),
+    }
+    tables = [
+        table(
+            f"Prices, {common.price_unit(scenario)}", products, common.PRODUCT | prices, brief=True
+        )
+    ]
+    caption = "Review 0 is today and review 1 is this step. Later steps assume that the estimate proves right; new readings will revise them."
+    pictures = {"path": Picture("The path ahead", caption, partial(_path, advice))}
+    if len(advice.effects):
+        net = advice.effects.set_index("effect").loc["net_revenue"].to_dict()
+        span = (
+            f" (95% interval {number(net['lower'])} to {number(net['upper'])})"
+            if np.isfinite(net["lower"])
+            else ""
+        )
+        answer.append(
+            f"Net revenue is expected to change by {common.money(scenario, net['estimate'])}{span}."
+        )
+        shares: dict[str, Column] = {
+            "label": ("Of", str),
+            "estimate": ("Change", change),
+            "lower": ("95% from", change),
+            "upper": ("to", change),
+        }
+        tables.append(table("Expected changes", _shares(advice), shares, brief=True))
+        caption = "Changes once customers have adapted. Whiskers are 95% intervals over the uncertainty in demand."
+        pictures["effects"] = Picture("What to expect", caption, partial(_effects, advice))
+    answer.append(common.bill_sentence(advice.bills))
+    if advice.step.limited_by:
+        answer.append(f"Limits that bind: {listed(advice.step.limited_by)}.")
+    if advice.step.guard and advice.basis != "trial":
+        answer.append(f"At this review, {advice.step.guard}.")
+    tables += [
+        *common.estimates_table(advice.tables()["estimates"], brief=False),
+        common.bills_table(advice.bills, scenario),
+    ]
+    assumptions = [
+        *common.plan_assumptions(scenario, advice._plan.family_name),
+        "The intervals cover the uncertainty in the parameters. They leave out weather, and the chance that the model is wrong.",
+        *common.market_assumptions(scenario),
+    ]
+    return Account(
+        "Next price step",
+        answer,
+        tables,
+        pictures | common.bills_picture(advice.bills),
+        assumptions,
+    )
+
+
+def _shares(advice: Recommendation) -> pd.DataFrame:
+    rows = advice.effects[advice.effects["effect"].isin(["demand", *_TOTALS])]
+    return rows.assign(label=rows["effect"].map(_TOTALS).fillna("Demand for " + rows["product"]))
+
+
+@styled
+def _path(advice: Recommendation) -> Figure:
+    summary = advice.to_dict()
+    path, best = np.array(summary["path"]), summary["optimal_prices"]
+    aim = None if best is None else np.broadcast_to(best, path.shape)
+    return price_paths(advice.scenario, np.arange(len(path)), path, aim, "Review")
+
+
+@styled
+def _effects(advice: Recommendation) -> Figure:
+    rows = _shares(advice)
+    figure, (axes,) = panels(1, height=style.list_height(len(rows)))
+    axes.axvline(0, color=INK, linewidth=0.8)
+    style.intervals(axes, rows["label"].tolist(), rows["estimate"], rows["lower"], rows["upper"])
+    axes.set_xlabel("Expected change")
+    style.percent_axis(axes.xaxis)
+    return figure

@@ -1,0 +1,105 @@
+"""The account of a rollout."""
+
+from functools import partial
+
+from ..sim import Rollout
+from . import common, rollout_figures
+from .account import Account, Column, Picture, Table, listed, number, percent, table
+
+
+def account(rollout: Rollout) -> Account:
+    scenario = rollout.scenario
+    pictures = {
+        "prices": Picture(
+            "Prices against the optimum",
+            "The prices posted in each billing period, and those that full knowledge of demand would set.",
+            partial(rollout_figures.prices, rollout),
+        ),
+        "estimates": Picture(
+            "Estimates against the truth",
+            "Each parameter as estimated from the readings so far, with its 95% interval.",
+            partial(rollout_figures.estimates, rollout),
+        ),
+        "welfare": Picture(
+            "Revenue and welfare",
+            "Net revenue is as collected. Surplus and the loss are for an average day, once customers have adapted.",
+            partial(rollout_figures.welfare, rollout),
+        ),
+    }
+    if rollout.estimates.empty:
+        del pictures["estimates"]
+    assumptions = [
+        common.world_assumption(scenario),
+        *common.plan_assumptions(scenario, rollout._plan.family_name),
+        *common.market_assumptions(scenario),
+        "This is one draw of the noise. A study shows the range of outcomes.",
+    ]
+    return Account(
+        "Rollout",
+        _answer(rollout),
+        _tables(rollout),
+        pictures | common.bills_picture(rollout.bills),
+        assumptions,
+    )
+
+
+def _answer(rollout: Rollout) -> list[str]:
+    scenario, summary, totals = rollout.scenario, rollout.to_dict(), rollout.totals
+    verdict = {
+        "converged": f"Prices converged: they were within 1% of the optimum from period {rollout.periods_to_converge}, and",
+        "still moving": "Prices were still moving: they",
+        "off target": "Prices settled off target: they",
+        "oscillating": "Prices oscillated: they",
+        "diverged": "Prices diverged: they",
+    }[rollout.outcome]
+    answer = [
+        f"{verdict} ended {percent(rollout.price_error)} from the optimum after {len(totals)} "
+        f"period{'s' * (len(totals) > 1)}. The largest single change was {percent(rollout.largest_change)}.",
+        f"The aim was to {common.objective_phrase(scenario)}. On that measure the rollout gained "
+        f"{common.money(scenario, summary['mean_gain'])} over the old tariff on average, and fell "
+        f"{common.money(scenario, summary['mean_loss'])} short of the optimum.",
+        common.bill_sentence(rollout.bills),
+    ]
+    if (required := summary["required_net_revenue"]) is not None:
+        share = summary["balance"] / (365.25 * totals["revenue"].mean())
+        answer.insert(
+            2,
+            f"Net revenue averaged {common.money(scenario, totals['net_revenue'].mean())} against a requirement of "
+            f"{common.money(scenario, required)}, leaving {percent(abs(share))} of a year's revenue "
+            f"{'over' if share >= 0 else 'under'}-collected.",
+        )
+    answer += [
+        f"After period{'s' * (len(periods) > 1)} {listed(periods)}, {guard}."
+        for guard, periods in summary["guards"].items()
+    ]
+    if summary["binding"]:
+        answer.append(f"Limits that bind at the optimum: {listed(summary['binding'])}.")
+    return answer
+
+
+def _tables(rollout: Rollout) -> list[Table]:
+    scenario, count = rollout.scenario, len(rollout.final_prices)
+    last = rollout.periods.tail(count).assign(start=rollout.periods["price"].head(count).to_numpy())
+    prices: dict[str, Column] = {
+        "start": ("Start", number),
+        "price": ("Final", number),
+        "optimal_price": ("Optimal", number),
+        "marginal_cost": ("Marginal cost", number),
+    }
+    periods: dict[str, Column] = {
+        "period": ("Period", "{}".format),
+        "price_error": ("From optimum", percent),
+        "net_revenue": ("Net revenue", number),
+        "loss": ("Loss", lambda value: number(value, 2)),
+        "limited_by": ("What limited the next step", str),
+    }
+    totals = rollout.totals.assign(
+        limited_by=[listed(why.split("; "), 4) for why in rollout.totals["limited_by"]]
+    )
+    closing = rollout.estimates[rollout.estimates["period"] == len(totals)]
+    return [
+        table(f"Prices, {common.price_unit(scenario)}", last, common.PRODUCT | prices, brief=True),
+        *common.estimates_table(closing),
+        common.bills_table(rollout.bills, scenario),
+        table(f"Period by period, in {scenario.units.money} a day", totals, periods),
+    ]

@@ -1,0 +1,185 @@
+"""The figures of a rollout."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..sim import Rollout, Scenario
+from . import common, style
+from .style import (
+    BLUE,
+    COLOURS,
+    FEW,
+    GREY,
+    INK,
+    MARKERS,
+    counting_axis,
+    legend_below,
+    literal,
+    panels,
+    styled,
+)
+
+_MOST_PANELS = 9
+_DASHED = {"linestyle": (0, (4, 2)), "linewidth": 1.1}
+
+
+@styled
+def prices(rollout: Rollout) -> Figure:
+    count = len(rollout.scenario.products)
+    posted, best = (
+        rollout.periods[name].to_numpy().reshape(-1, count) for name in ("price", "optimal_price")
+    )
+    return price_paths(
+        rollout.scenario, np.arange(1, len(posted) + 1), posted, best, "Billing period"
+    )
+
+
+def price_paths(
+    scenario: Scenario,
+    times: np.ndarray,
+    posted: np.ndarray,
+    best: np.ndarray | None,
+    time_label: str,
+) -> Figure:
+    """A line for each of a few products. For many, the first and last profiles and a map of the way between."""
+    products = scenario.products
+    if len(products) > FEW:
+        figure, (profile, way) = panels(2, columns=1, height=2.9)
+        series = {"Start": posted[0], "End": posted[-1]} | (
+            {} if best is None else {"Optimal": best[-1]}
+        )
+        handles = common.draw_profiles(profile, products, series)
+        profile.set_ylabel(common.price_label(scenario))
+        aim = posted[-1] if best is None else best
+        gaps = (posted - aim) / np.maximum(np.abs(aim), 1e-12)
+        limit = float(np.clip(np.abs(gaps).max(), 0.01, 1.0))
+        mesh = way.pcolormesh(
+            times,
+            np.arange(len(products)),
+            gaps.T,
+            cmap="RdBu_r",
+            vmin=-limit,
+            vmax=limit,
+            rasterized=True,
+        )
+        bar = figure.colorbar(
+            mesh, ax=way, label=f"Price against {'its last' if best is None else 'the optimum'}"
+        )
+        style.percent_axis(bar.ax.yaxis)
+        style.named_axis(way.yaxis, products, most=12)
+        way.invert_yaxis()
+        way.grid(visible=False)
+        counting_axis(way, time_label)
+    else:
+        figure, (axes,) = panels(1, height=3.6)
+        handles = {}
+        for place, name in enumerate(products):
+            look = {
+                "color": COLOURS[place],
+                "marker": MARKERS[place],
+                "markersize": 3.5,
+                "markevery": len(times) // 40 + 1,
+            }
+            (handles[name],) = axes.plot(times, posted[:, place], **look)
+            if best is not None:
+                axes.plot(times, best[:, place], color=COLOURS[place], **_DASHED)
+        if best is not None:
+            handles["Optimal "] = Line2D(
+                [], [], color=GREY, **_DASHED
+            )  # no product's name ends in a space
+        axes.set_ylabel(common.price_label(scenario))
+        counting_axis(axes, time_label)
+    legend_below(figure, handles)
+    return figure
+
+
+@styled
+def estimates(rollout: Rollout) -> Figure:
+    by_parameter = dict(list(rollout.estimates.groupby("parameter", sort=False)))
+    if len(by_parameter) > _MOST_PANELS:
+        return _closing_estimates(rollout.estimates.groupby("parameter", sort=False).tail(1))
+    figure, all_axes = panels(len(by_parameter), height=2.0)
+    handles = {}
+    for axes, (name, rows) in zip(all_axes, by_parameter.items(), strict=True):
+        (handles["Estimate"],) = axes.plot(
+            rows["period"], rows["estimate"], color=BLUE, marker=".", markersize=3
+        )
+        handles["95% interval"] = axes.fill_between(
+            rows["period"],
+            rows["lower"],
+            rows["upper"].clip(upper=1e12),
+            color=BLUE,
+            alpha=0.2,
+            linewidth=0,
+        )
+        if rows["truth"].notna().any():
+            (handles["Truth"],) = axes.plot(rows["period"], rows["truth"], color=INK, **_DASHED)
+        # The first intervals can be vast; scale to the later ones.
+        later = rows.tail(max(len(rows) * 7 // 8, 1))[["lower", "upper", "truth"]].to_numpy()
+        low, high = (
+            np.nanmin(later),
+            min(np.nanmax(later), 20 * np.abs(rows["estimate"]).median() + 1),
+        )
+        margin = 0.25 * (high - low) or 0.05 * abs(high) or 1.0
+        axes.set_ylim(low - margin, high + margin)
+        axes.set_title(literal(name, 30))
+        counting_axis(axes)
+    legend_below(figure, handles)
+    return figure
+
+
+def _closing_estimates(rows: pd.DataFrame) -> Figure:
+    """Too many parameters for a panel each: only the last estimates."""
+    known = rows["truth"].notna()
+    figure, (axes,) = panels(1, height=style.list_height(len(rows)))
+    if known.sum() > 1 and (rows.loc[known, "truth"] != 0).all():
+        rows = rows[known]
+        ends = [
+            (rows[column] - rows["truth"]) / rows["truth"].abs()
+            for column in ("estimate", "lower", "upper")
+        ]
+        axes.set_xlabel("Last estimate against the truth")
+        style.percent_axis(axes.xaxis)
+    else:
+        ends = [rows[column] for column in ("estimate", "lower", "upper")]
+        axes.set_xlabel("Last estimate")
+        axes.set_xscale("asinh", linear_width=0.1)
+    axes.axvline(0, color=INK, **_DASHED)
+    style.intervals(axes, rows["parameter"].tolist(), *ends)
+    return figure
+
+
+@styled
+def welfare(rollout: Rollout) -> Figure:
+    totals, unit = rollout.totals, rollout.scenario.units.money
+    start = totals["consumer_surplus"].iloc[0]
+    series = {
+        "Net revenue": (totals["net_revenue"], totals["optimal_net_revenue"]),
+        "Change in consumer surplus": (
+            totals["consumer_surplus"] - start,
+            totals["optimal_consumer_surplus"] - start,
+        ),
+        "Loss against the optimum": (totals["loss"], 0 * totals["loss"]),
+    }
+    if totals["balance"].notna().any():
+        series["Net revenue beyond the requirement, to date"] = (
+            totals["balance"],
+            0 * totals["loss"],
+        )
+    figure, all_axes = panels(len(series))
+    handles = {}
+    for axes, (title, (actual, optimal)) in zip(all_axes, series.items(), strict=True):
+        (handles["Rollout"],) = axes.plot(
+            totals["period"], actual, color=BLUE, marker=".", markersize=3
+        )
+        (handles["At the optimal prices"],) = axes.plot(
+            totals["period"], optimal, color=INK, **_DASHED
+        )
+        axes.set(
+            title=title, ylabel=literal(unit if title.endswith("to date") else f"{unit} a day")
+        )
+        counting_axis(axes)
+    legend_below(figure, handles)
+    return figure

@@ -1,0 +1,63 @@
+"""The account of a solution."""
+
+from matplotlib.figure import Figure
+
+from ..sim import Solution
+from . import common
+from .account import Account, Column, Picture, listed, number, table
+from .style import FEW, legend_below, panels, styled
+
+
+def account(solution: Solution) -> Account:
+    scenario, best, today = solution.scenario, solution.optimum.state, solution.today
+    unit, energy = common.price_unit(scenario), scenario.units.energy
+    answer = [
+        f"To {common.objective_phrase(scenario)} (β = {solution.optimum.beta:z.4g}), prices run from "
+        f"{number(best.prices.min())} to {number(best.prices.max())} {unit}.",
+        f"Net revenue is {common.money(scenario, best.net_revenue)}, against "
+        f"{common.money(scenario, today.net_revenue)} now. Consumer surplus changes by "
+        f"{common.money(scenario, best.consumer_surplus - today.consumer_surplus)}.",
+        common.bill_sentence(solution.bills),
+    ]
+    if binding := solution.optimum.binding:
+        answer.append(f"Limits that bind: {listed(binding)}.")
+    columns: dict[str, Column] = {
+        "current_price": ("Price now", number),
+        "price": ("Optimal price", number),
+        "marginal_cost": ("Marginal cost", number),
+        "current_demand": ("Demand now", number),
+        "demand": ("Optimal demand", number),
+    }
+    title = f"Prices in {unit}, demand in {energy} a day"
+    caption = "Today's tariff beside the optimum, for an average day."
+    return Account(
+        "Optimal prices",
+        answer,
+        [
+            table(title, solution.products, common.PRODUCT | columns, brief=True),
+            common.bills_table(solution.bills, scenario),
+        ],
+        {"prices": Picture("Prices and demand", caption, lambda: _profiles(solution))}
+        | common.bills_picture(solution.bills),
+        ["Demand is known exactly.", *common.market_assumptions(scenario)],
+    )
+
+
+@styled
+def _profiles(solution: Solution) -> Figure:
+    scenario, best, today = solution.scenario, solution.optimum.state, solution.today
+    few = len(scenario.products) <= FEW
+    figure, (prices, demands) = panels(2, columns=2 if few else 1, height=2.8, sharex=True)
+    series = {
+        "Now": today.prices,
+        "Optimal": best.prices,
+        "Marginal cost at the optimum": best.marginal_costs,
+    }
+    handles = common.draw_profiles(prices, scenario.products, series)
+    common.draw_profiles(
+        demands, scenario.products, {"Now": today.quantities, "Optimal": best.quantities}
+    )
+    prices.set_ylabel(common.price_label(scenario))
+    demands.set_ylabel(f"Demand, {scenario.units.energy} a day")
+    legend_below(figure, handles)
+    return figure

@@ -1,0 +1,65 @@
+"""An account in the terminal. A user's text is never read as markup."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from ..market.text import printable
+from ..sim.result import Result
+from .account import Table, number
+from .page import account_of
+
+_MOST_ROWS = 30
+
+
+def show(result: Result) -> None:
+    account, console = account_of(result), Console()
+    console.print(Text(printable(f"{result.scenario.name}: {account.title.lower()}"), "bold"))
+    for sentence in account.answer:
+        console.print(Text(printable(sentence)))
+    for table in account.tables:
+        if table.brief:
+            _show_table(table, console)
+    console.line()
+    show_warnings(result.warnings)
+
+
+def show_readings(summary: dict[str, Any]) -> None:
+    """How a data file was read."""
+    facts = {
+        "Readings": f"{summary['readings']:,}, and {summary['missing']:,} missing",
+        "Interval": f"{summary['interval_minutes']:,} minutes, stamped at the {summary['stamps']}",
+        "From": summary["start"],
+        "To": summary["end"],
+        "Time zone": summary["timezone"],
+        "Meters": f"{summary['meters']:,}",
+        "Unit": summary["unit"],
+        "Total": f"{number(summary['total_kwh'], 7)} kWh",
+        "Prices": "yes" if summary["has_prices"] else "none",
+    }
+    facts |= {f"Column for {role}": repr(name) for role, name in summary["columns"].items()}
+    for label, fact in facts.items():
+        print(printable(f"{label:<24}{fact}"))
+    show_warnings(summary["warnings"])
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        Console().print(Text.assemble(("Warning: ", "bold yellow"), printable(warning)))
+
+
+def _show_table(table: Table, console: Console) -> None:
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading, numeric in zip(table.header, table.numeric, strict=True):
+        grid.add_column(
+            Text(printable(heading)), justify="right" if numeric else "left", overflow="fold"
+        )
+    for row in table.rows[:_MOST_ROWS]:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    console.print(Text(f"\n{printable(table.title)}", "bold"), grid, sep="\n")
+    if (more := len(table.rows) - _MOST_ROWS) > 0:
+        console.print(Text(f"… and {more:,} more rows, in --json and the saved tables."))

@@ -1,0 +1,140 @@
+"""Who pays more and who pays less."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..market import ClassDemand, CumulativeCost
+from ..market.arrays import Array
+from ..market.units import DAYS_PER_MONTH
+from ..market.welfare import MarketState
+from .inputs import customers_of
+from .plan import EVERYONE, Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Bills:
+    """Monthly bills on the old and the new prices.
+
+    Attributes:
+        table: A row for each class and each metered customer. `old_bill` is in `unit`; the
+            changes are shares of it, before and after the response to the new prices.
+            `protection` is what bill protection refunds in all, also in `unit`.
+        peak_change: The change in the highest load, averaged over each product's hours.
+    """
+
+    table: pd.DataFrame
+    peak_change: float | None
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        classes, customers = (
+            self.table[self.table["kind"] == kind] for kind in ("class", "customer")
+        )
+        summary = {
+            "peak_change": self.peak_change,
+            "classes": classes.drop(columns="kind").to_dict("records"),
+        }
+        if len(customers):
+            summary["customers"] = {
+                "count": len(customers),
+                "mean_protection": customers["protection"].mean(),
+                **{
+                    when: _distribution(customers[f"change_{when}"])
+                    for when in ("before_response", "after_response")
+                },
+            }
+        return summary
+
+
+def bill_impacts(
+    plan: Plan,
+    old: MarketState,
+    new: MarketState,
+    protected: Sequence[MarketState],
+    responds: bool = True,
+) -> Bills:
+    """Compare bills at two states of one market.
+
+    A metered customer is taken to respond in the same proportions as the whole market.
+
+    Args:
+        protected: The market in each period during which nobody pays more than on the old prices.
+        responds: False where nothing is known of the response, which is then left blank.
+    """
+    scenario = plan.scenario
+    customers, notes = customers_of(scenario)
+    names = list(plan.customers)
+    # Classes of known size are shown per customer, like the metered ones.
+    scales = [scenario.units.kwh / count if count else 1.0 for count in plan.customers.values()]
+    fixed = [
+        charge * scale for charge, scale in zip(plan.fixed_charges.values(), scales, strict=True)
+    ]
+    units = [
+        scenario.units.currency + " per customer" if count else scenario.units.money
+        for count in plan.customers.values()
+    ]
+    metered = (
+        np.zeros((0, len(old.prices))) if customers is None else customers.to_numpy(dtype=float)
+    )
+
+    def usage(state: MarketState) -> Array:
+        demand = state.market.demand
+        if EVERYONE not in names and not isinstance(
+            demand, ClassDemand
+        ):  # a fit knows only the total
+            demand = plan.demand
+        by_class = plan.usage_by_class(demand, state.prices, state.quantities)
+        response = state.quantities / np.maximum(old.quantities, 1e-300)
+        class_rows = np.array(list(by_class.values())) * np.c_[scales]
+        return np.vstack([class_rows, state.market.supplied(metered * response)])
+
+    charges = np.r_[fixed, np.full(len(metered), scenario.tariff.fixed_charge / DAYS_PER_MONTH)]
+    before, after = usage(old), usage(new)
+    old_bills = before @ old.prices + charges
+    payable = np.where(old_bills > 0, old_bills, np.nan)  # a net exporter's change has no share
+    refunds = sum(
+        (np.maximum(usage(state) @ (state.prices - old.prices), 0) for state in protected),
+        np.zeros(len(before)),
+    )
+    table = pd.DataFrame(
+        {
+            "kind": ["class"] * len(names) + ["customer"] * len(metered),
+            "name": names + ([] if customers is None else [str(name) for name in customers.index]),
+            "unit": units + [scenario.units.currency + " per customer"] * len(metered),
+            "old_bill": old_bills * DAYS_PER_MONTH,
+            "change_before_response": (before @ new.prices + charges) / payable - 1,
+            "change_after_response": (after @ new.prices + charges) / payable - 1
+            if responds
+            else np.nan,
+            "protection": refunds * scenario.world.days_per_period,
+        }
+    )
+    return Bills(
+        table, peak_load(plan, new) / peak_load(plan, old) - 1 if responds else None, notes
+    )
+
+
+def peak_load(plan: Plan, state: MarketState) -> float:
+    """The highest of the products' mean loads, on any type of day. Eq. 6's levels add up."""
+    hours = plan.day_types.hours
+    supplied = state.market.supplied(state.quantities_by_day_type)
+    loads = np.divide(supplied, hours, out=np.zeros_like(hours), where=hours > 0)
+    levels = plan.cost.levels if isinstance(plan.cost, CumulativeCost) else 1
+    return float(loads.reshape(-1, levels).mean(axis=1).max())
+
+
+def _distribution(changes: pd.Series) -> dict[str, float] | None:
+    known = changes.dropna()
+    if known.empty:
+        return None
+    low, median, high = known.quantile([0.05, 0.5, 0.95])
+    return {
+        "share_who_lose": float((known > 1e-9).mean()),
+        "p5": low,
+        "median": median,
+        "p95": high,
+    }

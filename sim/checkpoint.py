@@ -1,0 +1,66 @@
+"""A study's finished runs on disk, so that it can be stopped at any moment and resumed."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from ..market import InputError
+from .runs import Run
+from .scenario import FORMAT
+
+FILE_NAME = "runs.sqlite"
+
+
+class Checkpoint:
+    """SQLite, because its transactions survive a kill."""
+
+    def __init__(self, folder: Path, fingerprint: str) -> None:
+        self._path = folder / FILE_NAME
+        if not self._path.exists() and folder.is_dir() and any(folder.iterdir()):
+            raise InputError(f"{folder} holds other files; give the study a new or empty folder.")
+        with self._transaction() as database:
+            database.execute("create table if not exists study (format, fingerprint)")
+            database.execute(
+                "create table if not exists runs (cell, run, json, primary key (cell, run))"
+            )
+            found = database.execute("select fingerprint from study").fetchone()
+            if found is None:
+                database.execute("insert into study values (?, ?)", (FORMAT, fingerprint))
+            elif found != (fingerprint,):
+                raise InputError(
+                    f"{folder} holds a different study: its scenario, grid, seed or number of "
+                    "runs is not this one's. Choose another folder, or delete that one."
+                )
+
+    def load(self) -> list[Run]:
+        with self._transaction() as database:
+            return [_decode(text) for (text,) in database.execute("select json from runs")]
+
+    def save(self, runs: Iterable[Run]) -> None:
+        rows = [
+            (run.cell, run.run, json.dumps(vars(run), default=np.ndarray.tolist)) for run in runs
+        ]
+        with self._transaction() as database:
+            database.executemany("insert or ignore into runs values (?, ?, ?)", rows)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with closing(sqlite3.connect(self._path, timeout=60)) as database, database:
+                yield database
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(
+                f"cannot keep runs in {self._path}: {error}. Choose another folder."
+            ) from None
+
+
+def _decode(text: str) -> Run:
+    fields = json.loads(text)
+    return Run(
+        **fields | {"paths": {name: np.array(path) for name, path in fields["paths"].items()}}
+    )

@@ -1,0 +1,124 @@
+"""Everything that befalls a rollout whatever its prices, drawn in advance.
+
+Two policies under one seed therefore meet the same days.
+"""
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..market.arrays import Array, Index, Mask, accumulate
+from ..market.units import DAYS_PER_YEAR
+from ..market.weather import cooling_degrees, heating_degrees, year_angle
+from .randomness import Stream, stream
+from .scenario import Scenario
+from .world_section import Weather
+
+_COLDEST_DAY = 20
+_TEMPERATURE_PERSISTENCE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """A row for each day.
+
+    Attributes:
+        offers: The distinct sets of products on offer.
+        kinds: Each day's row of `offers`.
+        factors: Consumption over its expectation, from noise and weather. Its mean is one.
+        meter_errors: The reading over consumption: one, an outlier's factor, or NaN.
+    """
+
+    dates: NDArray[np.datetime64]
+    periods: Index
+    hours: Array | None
+    offers: Mask
+    kinds: Index
+    temperature: Array | None
+    factors: Array
+    control_factors: Array | None
+    meter_errors: Array
+
+    @classmethod
+    def draw(cls, scenario: Scenario, seed: int) -> Self:
+        world, count = scenario.world, len(scenario.products)
+        elapsed = np.arange(world.days) - world.history_days
+        dates = np.datetime64(world.start, "D") + elapsed
+        hours = scenario.schedule and scenario.schedule.hours_by_day(dates, scenario.products)
+        offers, kinds = np.ones((1, count), dtype=bool), np.zeros(world.days, dtype=np.intp)
+        if hours is not None:
+            offers, kinds = np.unique(hours > 0, axis=0, return_inverse=True)
+
+        def lognormal(name: Stream, spread: float, columns: int) -> Array:
+            if not spread:
+                return np.ones((world.days, columns))
+            shocks = _autoregressive(stream(seed, name), (world.days, columns), world.persistence)
+            return np.exp(spread * shocks - spread**2 / 2)
+
+        shared, temperature = lognormal("common", world.common_noise, 1), None
+        if world.weather:
+            temperature, effects = _weather(world.weather, dates, stream(seed, "temperature"))
+            shared = shared * _averaging_one(effects, kinds.ravel())
+
+        errors = np.ones((world.days, count))
+        if world.outliers:
+            luck = stream(seed, "outliers").random(errors.shape)
+            errors[luck < world.outliers] = world.outlier_size
+            errors[luck < world.outliers / 2] = 1 / world.outlier_size
+        if world.missing:
+            errors[stream(seed, "missing").random(errors.shape) < world.missing] = np.nan
+        errors[~offers[kinds.ravel()]] = np.nan
+        return cls(
+            dates=dates,
+            periods=np.maximum(elapsed // world.days_per_period + 1, 0),
+            hours=hours,
+            offers=offers,
+            kinds=kinds.ravel(),
+            temperature=temperature,
+            factors=shared * lognormal("noise", world.noise, count),
+            control_factors=shared * lognormal("control", world.noise, count)
+            if world.control_group
+            else None,
+            meter_errors=errors,
+        )
+
+
+def _autoregressive(
+    generator: np.random.Generator, shape: tuple[int, int], persistence: float
+) -> Array:
+    """Stationary AR(1) columns with variance one."""
+    shocks = generator.standard_normal(shape)
+    if not persistence:
+        return shocks
+    shocks[1:] *= sqrt(1 - persistence**2)
+    return accumulate(shocks, persistence)
+
+
+def _weather(
+    weather: Weather, dates: NDArray[np.datetime64], generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """Daily temperatures, and the factor that they and the season put on demand."""
+    angle = year_angle(dates.astype(np.intp))[:, None]
+
+    def wave(peak_day: int) -> Array:
+        return np.cos(angle - 2 * np.pi * (peak_day - 1) / DAYS_PER_YEAR)
+
+    temperature = weather.mean_temperature - weather.temperature_swing * wave(_COLDEST_DAY)
+    temperature += weather.temperature_noise * _autoregressive(
+        generator, (len(dates), 1), _TEMPERATURE_PERSISTENCE
+    )
+    effects = (
+        wave(weather.peak_day) * weather.season
+        + heating_degrees(temperature) * weather.heating
+        + cooling_degrees(temperature) * weather.cooling
+    )
+    return temperature[:, 0], np.exp(effects)
+
+
+def _averaging_one(factors: Array, kinds: Index) -> Array:
+    """Scale so that the scenario's demand is that of the average day of each type."""
+    members = np.eye(kinds.max() + 1)[kinds].T
+    return factors / (members @ factors / members.sum(axis=1, keepdims=True))[kinds]

@@ -1,0 +1,189 @@
+"""The `[demand]` table, one class for each model. A prior and a customer class use them too."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from ..market import (
+    CESDemand,
+    ClassDemand,
+    CustomerClass,
+    Demand,
+    ExponentialDemand,
+    InputError,
+    MatrixDemand,
+    WillingnessDemand,
+    calibrate_ces,
+    calibrate_exponential,
+)
+from ..market.arrays import Array
+from ..market.day_types import DayTypes
+from ..market.section import Section, key_problem
+
+MAX_WILLINGNESS_PRODUCTS = 24
+MAX_CORRELATED_PRODUCTS = 8  # with a full matrix, which needs many more integration points
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """The products that a demand covers, today's prices for them, and when they are on offer."""
+
+    products: list[str]
+    prices: Array
+    day_types: DayTypes | None
+
+    def narrowed(self, places: list[int]) -> "Offer":
+        types = self.day_types and DayTypes(self.day_types.shares, self.day_types.hours[:, places])
+        return Offer([self.products[place] for place in places], self.prices[places], types)
+
+    def base(self, quantities: list[float] | list[list[float]]) -> Array:
+        """Base quantities by day type, whether they were given so or for an average day."""
+        base = np.array(quantities, dtype=float)
+        return self.day_types.spread(base) if self.day_types and base.ndim == 1 else base
+
+
+class Exponential(Section):
+    model: Literal["exponential"] = "exponential"
+    lambdas: list[PositiveFloat] = Field(alias="lambda")
+    q0: PositiveFloat
+
+    def build(self, offer: Offer) -> Demand:
+        return ExponentialDemand(np.array(self.lambdas), self.q0)
+
+
+class _Anchored(Section):
+    model: Any
+    base_prices: list[PositiveFloat] | None = None
+    base_quantities: list[PositiveFloat] | list[list[NonNegativeFloat]]
+
+    def _anchor(self, offer: Offer) -> tuple[Array, Array]:
+        return np.array(self.base_prices or offer.prices), offer.base(self.base_quantities)
+
+
+class CES(_Anchored):
+    model: Literal["ces"] = "ces"
+    substitution: float = Field(gt=-20, lt=20)
+    daily_elasticity: float = Field(gt=-20, lt=20)
+
+    def build(self, offer: Offer) -> Demand:
+        return CESDemand(*self._anchor(offer), self.substitution, self.daily_elasticity)
+
+
+class Matrix(_Anchored):
+    model: Literal["matrix"] = "matrix"
+    elasticities: list[list[float]]
+
+    def build(self, offer: Offer) -> Demand:
+        return MatrixDemand(*self._anchor(offer), np.array(self.elasticities))
+
+
+class Willingness(Section):
+    model: Literal["willingness"] = "willingness"
+    q0: PositiveFloat
+    distributions: list[dict[str, str | float]] = Field(max_length=MAX_WILLINGNESS_PRODUCTS)
+    correlation: Annotated[float, Field(gt=-1, lt=1)] | list[list[float]] = 0.0
+
+    @model_validator(mode="after")
+    def _check_distributions(self) -> Self:
+        for distribution in self.distributions:
+            _frozen(distribution)
+        return self
+
+    def build(self, offer: Offer) -> Demand:
+        count = len(self.distributions)
+        if isinstance(self.correlation, list):
+            matrix = np.array(self.correlation)
+        else:
+            matrix = self.correlation + (1 - self.correlation) * np.eye(count)
+        if not (np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)):
+            raise InputError("demand.correlation must be symmetric, with ones on its diagonal.")
+        one_factor = isinstance(self.correlation, float) and self.correlation >= 0
+        if not one_factor and count > MAX_CORRELATED_PRODUCTS:
+            raise InputError(
+                f"demand.correlation as a matrix or a negative number is limited to "
+                f"{MAX_CORRELATED_PRODUCTS} products, not {count}; give one positive number."
+            )
+        return WillingnessDemand([_frozen(each) for each in self.distributions], self.q0, matrix)
+
+
+class Calibrated(Section):
+    model: Literal["calibrated"] = "calibrated"
+    elasticity: float = Field(lt=0, gt=-20)
+    family: Literal["ces", "exponential"] = "ces"
+    substitution: PositiveFloat | None = None
+    quantities: list[PositiveFloat] | None = None
+    prices: list[PositiveFloat] | None = None
+
+    @model_validator(mode="after")
+    def _check_family(self) -> Self:
+        if self.substitution and self.family != "ces":
+            raise key_problem("substitution", 'applies only with family = "ces"; remove it')
+        return self
+
+    def build(self, offer: Offer) -> Demand:
+        if self.quantities is None:
+            raise InputError("a calibrated demand needs today's quantities; give them, or [data].")
+        prices = np.array(self.prices or offer.prices)
+        if self.family == "ces":
+            base = offer.base(self.quantities)
+            return calibrate_ces(prices, base, self.elasticity, self.substitution)
+        quantities = np.array(self.quantities)
+        return calibrate_exponential(prices, quantities, self.elasticity, offer.day_types)
+
+
+SimpleDemand = Exponential | CES | Matrix | Willingness | Calibrated
+
+
+class Class(Section):
+    name: str = Field(min_length=1)
+    products: list[str] | None = Field(None, min_length=1)
+    customers: PositiveFloat | None = None
+    demand: SimpleDemand = Field(discriminator="model")
+
+
+class Classes(Section):
+    model: Literal["classes"] = "classes"
+    classes: list[Class] = Field(min_length=1, max_length=100)
+
+    def build(self, offer: Offer) -> Demand:
+        classes = []
+        for part in self.classes:
+            places = [offer.products.index(name) for name in part.products or offer.products]
+            demand = part.demand.build(offer.narrowed(places))
+            classes.append(CustomerClass(part.name, demand, np.array(places), part.customers))
+        return ClassDemand(tuple(classes))
+
+
+DemandSection = Annotated[SimpleDemand | Classes, Field(discriminator="model")]
+PriorSection = Annotated[Exponential | CES | Matrix | Calibrated, Field(discriminator="model")]
+
+
+def describe_demand(demand: Demand) -> dict[str, Any]:
+    """The table that builds a fitted demand again."""
+    if isinstance(demand, ExponentialDemand):
+        return {"model": "exponential", "lambda": demand.lambdas.tolist(), "q0": demand.q0}
+    model = "ces" if isinstance(demand, CESDemand) else "matrix"
+    return {"model": model} | {key: np.array(value).tolist() for key, value in vars(demand).items()}
+
+
+def _frozen(description: dict[str, str | float]) -> Any:
+    from scipy import stats  # slow to import, and few scenarios need it
+
+    parameters = dict(description)
+    family = getattr(stats, str(parameters.pop("name", "")), None)
+    if not isinstance(family, stats.rv_continuous):
+        problem = (
+            'name a continuous scipy.stats distribution, as in { name = "expon", scale = 0.1 }'
+        )
+        raise key_problem("distributions", f"has {description}; {problem}")
+    try:
+        distribution: Any = family(**parameters)
+        usable = np.isfinite(distribution.mean())
+    except (TypeError, ValueError):
+        usable = False
+    if not usable:
+        takes = ", ".join(filter(None, [family.shapes, "loc, scale"]))
+        raise key_problem("distributions", f"has {description}; give {takes}, with a finite mean")
+    return family(**parameters)

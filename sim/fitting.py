@@ -1,0 +1,241 @@
+"""Estimating demand from a scenario's data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import sqrt
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ..estimators.diagnostics import ResidualPattern, pattern_of
+from ..estimators.families import FAMILIES, Family, NoResponseFamily
+from ..estimators.validation import NO_RESPONSE, compare_families
+from ..market import Estimate, InputError, NoAnswerError, NotIdentifiedError, Observations
+from ..market.arrays import Array
+from .demand_sections import describe_demand
+from .inputs import Data, data_plan, observed_range
+from .plan import Plan
+from .result import Result, parameter_table
+from .scenario import Scenario
+from .solution import optimum_warnings, true_optimum
+
+_MOST_STORED_PARAMETERS = 100
+_PURE_SHIFTING = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """An identified estimate of demand, and how far to trust it."""
+
+    kind = "fit"
+    _verb = "fit"
+
+    observations: Observations
+    estimate: Estimate
+
+    @property
+    def model(self) -> str:
+        return self._plan.family_name
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        return parameter_table(self.estimate.parameters)
+
+    @cached_property
+    def elasticities(self) -> pd.DataFrame:
+        """Signed elasticities of an average day's demand at the tariff, by the delta method."""
+        results, products = self.estimate.results, self.scenario.products
+        count = len(self._plan.family.names)
+        centre, covariance = results.params[:count], results.cov_params()[:count, :count]
+        nudged = [
+            self._elasticities(centre + nudge) - self._elasticities(centre - nudge)
+            for nudge in 1e-5 * np.eye(count)
+        ]
+        slopes = np.array(nudged).T / 2e-5
+        values = self._elasticities(centre)
+        errors = np.sqrt(np.maximum(np.vecdot(slopes @ covariance, slopes), 0.0))
+        margins = stdtrit(results.df_resid_inference, 0.975) * errors
+        return pd.DataFrame(
+            {
+                "demand": np.repeat(products, len(products)),
+                "price": products * len(products),
+                "estimate": values,
+                "std_error": errors,
+                "lower": values - margins,
+                "upper": values + margins,
+            }
+        )
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """Each family's error on held-out weeks, and its gain over no price response."""
+        plan, chosen = self._plan, self._plan.family
+        families: dict[str, type[Family]] = {NO_RESPONSE: NoResponseFamily, **FAMILIES}
+        estimators = {
+            name: plan.likelihood(
+                chosen
+                if name == self.model
+                else family(chosen.products, chosen.base_prices, chosen.offered)
+            )
+            for name, family in families.items()
+        }
+        return compare_families(estimators, self.observations)
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """Each reading beside its fitted value. The residual is in logs."""
+        results, observations = self.estimate.results, self.observations
+        residuals = np.where(
+            results.model.sample.read, results.model.residuals(results.params), np.nan
+        )
+        table = observations.to_frame()[["date", "product", "price", "demand"]]
+        table["residual"] = residuals[np.isfinite(observations.prices)]
+        table.insert(4, "fitted", table["demand"] / np.exp(table["residual"]))
+        return table
+
+    @cached_property
+    def fitted_scenario(self) -> Scenario:
+        """The scenario with this fit as its truth, and the measured noise in its world."""
+        estimate, family, pattern = self.estimate, self._plan.family, self._pattern
+        assert estimate.demand is not None
+        count, shared = len(family.names), np.clip(pattern.correlation, 0.0, 1.0)
+        # A control group's difference holds two groups' noise.
+        noise = min(pattern.spread / (1 if self.observations.control is None else sqrt(2)), 2.0)
+        uncertainty: dict[str, Any] = {"observed_prices": observed_range(self.observations)}
+        if count <= _MOST_STORED_PARAMETERS:
+            uncertainty |= {
+                "parameters": family.names,
+                "covariance": estimate.results.cov_params()[:count, :count],
+            }
+        settings = {
+            "demand": describe_demand(estimate.demand),
+            "estimator.model": self.model,
+            "uncertainty": uncertainty,
+            "world.drift": None,
+            "notes": [
+                *self.scenario.notes,
+                *(f"From the fit: {doubt}" for doubt in estimate.warnings),
+            ],
+        }
+        if self.observations.spans is None:  # billing totals say nothing about daily noise
+            settings |= {
+                "world.noise": round(noise * sqrt(1 - shared), 5),
+                "world.common_noise": round(noise * sqrt(shared), 5),
+                "world.persistence": round(np.clip(pattern.persistence, 0.0, 0.99), 3),
+            }
+        if half_life := estimate.parameters.get("adjustment_days"):
+            settings["world.adjustment_days"] = half_life.estimate
+        return self.scenario.with_settings(settings)
+
+    @cached_property
+    def warnings(self) -> list[str]:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return [
+            *self.estimate.warnings,
+            *self._comparison_warnings(),
+            *self._market_warnings(),
+            *dict.fromkeys([*self.observations.notes, *self.scenario.notes]),
+        ]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "estimates": self.estimates,
+            "elasticities": self.elasticities,
+            "comparison": self.comparison,
+            "residuals": self.residuals,
+        }
+
+    def _findings(self) -> dict[str, Any]:
+        shape = (len(self.scenario.products),) * 2
+        matrices = {
+            key: self.elasticities[key].to_numpy().reshape(shape)
+            for key in ("estimate", "std_error", "lower", "upper")
+        }
+        return {
+            "identified": True,
+            "model": self.model,
+            "readings": self.estimate.results.nobs,
+            "errors": "robust" if self.estimate.results.cov_type == "HAC" else "plain",
+            "estimates": self.estimate.parameters,
+            "elasticities": matrices.pop("estimate"),
+            "elasticity_intervals": matrices,
+            "residuals": {
+                key: getattr(self._pattern, key) for key in ("spread", "correlation", "persistence")
+            },
+            "comparison": self.comparison.to_dict("records"),
+        }
+
+    @cached_property
+    def _pattern(self) -> ResidualPattern:
+        return pattern_of(self.estimate.results)
+
+    def _elasticities(self, coordinates: Array) -> Array:
+        plan = self._plan
+        demand = plan.family.demand(coordinates)
+        offers, shares = (
+            np.where(plan.day_types.offered, plan.tariff, np.inf),
+            plan.day_types.shares,
+        )
+        slopes = np.tensordot(shares, demand.jacobian(offers), axes=1)
+        return (slopes * plan.tariff / np.c_[shares @ demand.quantities(offers)]).ravel()
+
+    def _comparison_warnings(self) -> list[str]:
+        errors = self.comparison.set_index("model")["held_out_error"].dropna()
+        if self.model not in errors:
+            return [
+                "The fit could not be checked on held-out weeks: too few of them vary in price."
+            ]
+        if errors[self.model] >= errors.get(NO_RESPONSE, np.inf):
+            return [
+                "Poor fit: on held-out weeks this model predicts no better than assuming that "
+                "customers ignore prices. Treat the estimated response as unproven."
+            ]
+        if errors[self.model] > 1.05 * errors.min():
+            return [
+                f"Poor fit: the {errors.idxmin()} family predicts held-out weeks clearly better; "
+                f'try estimator.model = "{errors.idxmin()}".'
+            ]
+        return []
+
+    def _market_warnings(self) -> list[str]:
+        """What would trouble a user who took the fit as the truth."""
+        plan, warnings = Plan(self.fitted_scenario), []
+        if plan.scenario.cost is None or plan.scenario.objective is None:
+            return []
+        market = plan.market(plan.demand)
+        level = market.at(plan.tariff).level_elasticity
+        if self.model == "exponential" and abs(level) < _PURE_SHIFTING:
+            warnings.append(
+                "The paper's model fits demand this inelastic only as almost pure shifting (daily "
+                f"elasticity {level:.1g}), so any sizeable β would ask for absurd prices. "
+                'Try estimator.model = "ces".'
+            )
+        try:
+            warnings += optimum_warnings(
+                plan, true_optimum(plan, market, plan.objective(plan.demand), plan.tariff)
+            )
+        except (InputError, NoAnswerError) as error:
+            warnings.append(
+                f"The fitted scenario cannot be solved or simulated as it stands: {error}"
+            )
+        return warnings
+
+
+def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
+    """Estimate demand from the scenario's `[data]`, or from `data` in its place.
+
+    Raises:
+        NotIdentifiedError: The data do not determine the parameters.
+    """
+    plan, observations = data_plan(scenario, data)
+    estimate = plan.likelihood(plan.family).estimate(observations)
+    if not estimate.identified:
+        mend = (
+            "Try another estimator.model."
+            if estimate.failed
+            else 'Add data with other prices, or assume an elasticity with demand.model = "calibrated".'
+        )
+        raise NotIdentifiedError(f"demand is not identified: {estimate.reason}. {mend}")
+    return Fit(plan, observations, estimate)

@@ -1,0 +1,135 @@
+"""Reading the files that a scenario names."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..market import InputError, Observations
+from ..readers import (
+    DataSource,
+    Readings,
+    read_customers,
+    read_marginal_costs,
+    read_observations,
+    read_readings,
+)
+from ..readers.files import open_table
+from ..readers.readings import interpret
+from .demand_sections import Calibrated
+from .messages import validated
+from .plan import Parts, Plan
+from .scenario import Scenario, apply_settings
+from .scenario_file import load_scenario
+from .sections import Wholesale
+
+Data = Observations | pd.DataFrame | None
+
+
+def observations_of(scenario: Scenario, data: Data = None) -> Observations:
+    """The scenario's `[data]`. A DataFrame stands in for its file; Observations for all of it."""
+    if isinstance(data, Observations):
+        if list(data.products) != scenario.products:
+            raise InputError(f"the observations cover {data.products}, not {scenario.products}.")
+        return data
+    if data is None and scenario.data is None:
+        raise InputError(
+            "the scenario has no [data] table; add one, or pass --set data.file=readings.csv."
+        )
+    return read_observations(
+        scenario.data or DataSource(),
+        scenario.products,
+        schedule=scenario.schedule,
+        energy=scenario.units.energy,
+        prices=np.array(scenario.tariff.prices),
+        frame=data,
+    )
+
+
+def readings_of(file: str, settings: dict[str, Any]) -> Readings:
+    """A data file under `data.*` settings, or the `[data]` of a scenario file, as it is understood."""
+    if file.lower().endswith(".toml"):
+        scenario = load_scenario(file, settings)
+        source, zone = (
+            scenario.data or DataSource(),
+            scenario.schedule and scenario.schedule.timezone,
+        )
+        return interpret(open_table(source, "data", None), source, scenario.products, zone)
+    tables = only_tables(settings, "data")
+    return read_readings(validated(DataSource, "data", **tables["data"] | {"file": file}))
+
+
+def only_tables(settings: dict[str, Any], *names: str) -> dict[str, dict[str, Any]]:
+    """Dotted keys as tables, where there is no scenario for any other table to belong to."""
+    for key in settings:
+        if not key.startswith(tuple(f"{name}." for name in names)):
+            allowed = " or ".join(f"{name}." for name in names)
+            raise InputError(f"{key} does not apply here; keys must start with {allowed}")
+    return apply_settings({name: {} for name in names}, settings)
+
+
+def data_plan(
+    source: str | Path | Scenario, data: Data, parts: Parts | None = None
+) -> tuple[Plan, Observations]:
+    """A plan for working from a scenario's data, and those data."""
+    scenario = load_scenario(source)
+    observations = observations_of(scenario, data)
+    pooled = observations.spans is not None
+    return Plan(resolve(scenario, observations), parts or Parts(), pooled), observations
+
+
+def observed_range(observations: Observations) -> tuple[float, float]:
+    prices = observations.prices[np.isfinite(observations.prices)]
+    return float(prices.min()), float(prices.max())
+
+
+def customers_of(scenario: Scenario) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
+    """Each metered customer's mean daily kWh of each product, and the reader's notes."""
+    if scenario.bills.meters is None:
+        return None, ()
+    return read_customers(scenario.bills.meters, scenario.products, schedule=scenario.schedule)
+
+
+def resolve(scenario: Scenario, data: Data = None) -> Scenario:
+    """Put numbers in place of the files that costs and calibrations draw on."""
+    settings: dict[str, Any] = {}
+    notes = list(scenario.notes)
+    if isinstance(cost := scenario.cost, Wholesale):
+        marginal, remarks = read_marginal_costs(cost, scenario.products, schedule=scenario.schedule)
+        settings["cost"] = {
+            "model": "constant",
+            "marginal": marginal + cost.adder,
+            "fixed": cost.fixed,
+        }
+        notes += remarks
+    wanting = {
+        key: section
+        for key, section in {
+            "demand": scenario.demand,
+            "estimator.prior": scenario.estimator.prior,
+        }.items()
+        if isinstance(section, Calibrated) and section.quantities is None
+    }
+    if wanting and (scenario.data or data is not None):
+        observations = observations_of(scenario, data)
+        quantities, prices = _average_day(observations)
+        notes += observations.notes
+        for key, section in wanting.items():
+            settings |= {f"{key}.quantities": quantities, f"{key}.prices": section.prices or prices}
+    if not settings:
+        return scenario
+    return scenario.with_settings(settings | {"notes": list(dict.fromkeys(notes))})
+
+
+def _average_day(observations: Observations) -> tuple[list[float], list[float]]:
+    frame = observations.to_frame().groupby("product")
+    means = frame[["demand", "price"]].mean().reindex(observations.products)
+    if not (means["demand"] > 0).all():
+        missing = means.index[~(means["demand"] > 0)][0]
+        raise InputError(
+            f"the data hold no complete day of {missing!r} to calibrate from; "
+            "give data that cover every product, or type demand.quantities."
+        )
+    on_offer = np.isfinite(observations.prices).mean(axis=0)
+    return (means["demand"] * on_offer).tolist(), means["price"].round(12).tolist()

@@ -1,0 +1,237 @@
+"""A scenario's tables, turned into the objects that do the work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..estimators import MaximumLikelihood, Oracle
+from ..estimators.families import FAMILIES, Family
+from ..market import (
+    ClassDemand,
+    Cost,
+    Demand,
+    Estimate,
+    Estimator,
+    InputError,
+    Market,
+    Objective,
+    Observations,
+    Policy,
+    Review,
+    Schedule,
+    Step,
+)
+from ..market.arrays import Array, Mask
+from ..market.constraints import Constraints
+from ..market.day_types import DayTypes
+from ..market.units import DAYS_PER_MONTH
+from ..policies.posting import post
+from .demand_sections import Calibrated, Offer
+from .scenario import Scenario
+
+EVERYONE = "all customers"
+_CALENDAR = np.arange("2001", "2029", dtype="datetime64[D]")  # weekdays repeat every 28 years
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """A user's own objects, each in place of the scenario's."""
+
+    demand: Demand | None = None
+    cost: Cost | None = None
+    estimator: Estimator | None = None
+    policy: Policy | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A scenario whose files have been read, with any parts that replace its own.
+
+    Attributes:
+        pooled: The data are billing totals, which cannot tell one type of day from another.
+    """
+
+    scenario: Scenario
+    parts: Parts = field(default_factory=Parts)
+    pooled: bool = False
+
+    @cached_property
+    def tariff(self) -> Array:
+        return np.array(self.scenario.tariff.prices)
+
+    @cached_property
+    def day_types(self) -> DayTypes:
+        if (schedule := self.scenario.schedule) is None:
+            return DayTypes.uniform(len(self.tariff))
+        types = _day_types(
+            schedule.model_dump_json(exclude_none=True), tuple(self.scenario.products)
+        )
+        return DayTypes(np.ones(1), (types.shares @ types.hours)[None]) if self.pooled else types
+
+    @cached_property
+    def offer(self) -> Offer:
+        varied = self.day_types if len(self.day_types.shares) > 1 else None
+        return Offer(self.scenario.products, self.tariff, varied)
+
+    @cached_property
+    def demand(self) -> Demand:
+        """The truth, as it stands at the start."""
+        if self.parts.demand is not None:
+            return self.parts.demand
+        if self.scenario.demand is None:
+            raise InputError(
+                "the scenario has no [demand] table; add one, or run `ratestep fit` and use the "
+                "scenario that it writes."
+            )
+        return self.scenario.demand.build(self.offer)
+
+    @cached_property
+    def cost(self) -> Cost:
+        if self.parts.cost is not None:
+            return self.parts.cost
+        if self.scenario.cost is None:
+            raise InputError("the scenario has no [cost] table; add one.")
+        return self.scenario.cost.build()
+
+    @cached_property
+    def policy(self) -> Policy:
+        return self.parts.policy or self.scenario.policy.build()
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        return self.scenario.limits.constraints(self.scenario.products, self.tariff)
+
+    @cached_property
+    def own(self) -> Mask | None:
+        rivals = self.scenario.limits.competitor
+        return np.array([name not in rivals for name in self.scenario.products]) if rivals else None
+
+    @cached_property
+    def customers(self) -> dict[str, float | None]:
+        """How many customers each class has, where that is known."""
+        demand = self.parts.demand or (self.scenario.demand and self.demand)
+        if isinstance(demand, ClassDemand):
+            return {part.name: part.customers for part in demand.classes}
+        return {EVERYONE: self.scenario.tariff.customers}
+
+    @cached_property
+    def fixed_charges(self) -> dict[str, float]:
+        """What each class pays a day in fixed charges, in the scenario's money."""
+        charge = self.scenario.tariff.fixed_charge / DAYS_PER_MONTH / self.scenario.units.kwh
+        if charge and None in self.customers.values():
+            where = "tariff.customers" if EVERYONE in self.customers else "customers in every class"
+            raise InputError(f"tariff.fixed_charge needs the number who pay it; set {where}.")
+        return {name: charge * (count or 0) for name, count in self.customers.items()}
+
+    @cached_property
+    def family_name(self) -> str:
+        """As given; else the prior's family; else the truth's, if it is CES or a matrix."""
+        section = self.scenario.estimator
+        like = section.prior or self.scenario.demand
+        implied = like.family if isinstance(like, Calibrated) else like and like.model
+        return section.model or (implied if implied in FAMILIES else "exponential")
+
+    @cached_property
+    def family(self) -> Family:
+        return FAMILIES[self.family_name](
+            self.scenario.products, self.tariff, self.day_types.offered
+        )
+
+    def market(self, demand: Demand, cost: Cost | None = None) -> Market:
+        fixed_revenue = sum(self.fixed_charges.values())
+        return Market(demand, cost or self.cost, self.offer.day_types, self.own, fixed_revenue)
+
+    def objective(self, books: Demand) -> Objective:
+        """The objective, where today's net revenue is what `books` earns on the tariff."""
+        if (section := self.scenario.objective) is None:
+            raise InputError("the scenario has no [objective] table; add one, such as mu = 0.")
+        requirement = section.requirement
+        if requirement == "today":
+            requirement = self.market(books).at(self.tariff).net_revenue
+        return Objective(section.weight, requirement, section.exact, section.goal == "least_cost")
+
+    def likelihood(self, family: Family) -> MaximumLikelihood:
+        section = self.scenario.estimator
+        options = section.model_dump(exclude={"method", "model", "prior"})
+        prior = section.prior.build(self.offer) if section.prior and family is self.family else None
+        return MaximumLikelihood(family, prior, **options)
+
+    def estimator(self, truth: Callable[[], Demand]) -> Estimator:
+        """Only the oracle is handed `truth`."""
+        if self.parts.estimator is not None:
+            return self.parts.estimator
+        if self.scenario.estimator.method == "oracle":
+            return Oracle(truth, self.family)
+        return self.likelihood(self.family)
+
+    def review(
+        self,
+        stage: int,
+        prices: Array,
+        estimate: Estimate,
+        observations: Observations,
+        books: "Books",
+    ) -> Step:
+        """One rate review: the policy proposes, and the caps and limits dispose."""
+        scenario, objective = self.scenario, books.objective
+        if (
+            (section := scenario.objective)
+            and section.balancing
+            and objective.net_revenue is not None
+        ):
+            days = section.recovery_periods * scenario.world.days_per_period
+            objective = replace(objective, net_revenue=objective.net_revenue - books.balance / days)
+        review = Review(
+            stage=stage,
+            prices=prices.copy(),
+            estimate=estimate,
+            observations=observations,
+            cost=books.cost,
+            objective=objective,
+            constraints=self.constraints,
+            max_change=scenario.policy.cap,
+            max_bill_change=scenario.limits.max_bill_change,
+            tick=scenario.limits.tick,
+            usage=books.usage,
+            fixed_charges=self.fixed_charges,
+            day_types=self.offer.day_types,
+            own=self.own,
+            fixed_revenue=sum(self.fixed_charges.values()),
+        )
+        return post(review, self.policy.step(review))
+
+    def usage_by_class(
+        self, demand: Demand | None, prices: Array, totals: Array
+    ) -> dict[str, Array]:
+        """Split the supplier's daily `totals` among the classes, as they buy at `prices`."""
+        totals = totals if self.own is None else totals * self.own
+        if not isinstance(demand, ClassDemand):
+            return {EVERYONE: totals}
+        offers = np.where(self.day_types.offered, prices, np.inf)
+        by_type = [demand.quantities_by_class(offer) for offer in offers]
+        usage = np.tensordot(self.day_types.shares, by_type, axes=1)
+        usage *= totals / np.maximum(usage.sum(axis=0), 1e-300)
+        return {part.name: row for part, row in zip(demand.classes, usage, strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class Books:
+    """What a utility knows from its own accounts.
+
+    Attributes:
+        balance: Net revenue collected so far beyond the requirement.
+        usage: Each class's mean daily use over the last year.
+    """
+
+    cost: Cost
+    objective: Objective
+    balance: float
+    usage: dict[str, Array]
+
+
+@lru_cache(maxsize=32)
+def _day_types(schedule_json: str, products: tuple[str, ...]) -> DayTypes:
+    schedule = Schedule.model_validate_json(schedule_json)
+    return DayTypes.tally(schedule.hours_by_day(_CALENDAR, products))

@@ -1,0 +1,116 @@
+"""Scenarios to and from TOML."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from ..market import InputError
+from ..readers.text import read_text
+from .scenario import Scenario, apply_settings
+from .sections import Wholesale
+
+MAX_BYTES = 5_000_000
+_BUILT_IN = files(__package__) / "scenarios"
+
+
+def built_in_names() -> list[str]:
+    return sorted(entry.name.removesuffix(".toml") for entry in _BUILT_IN.iterdir())
+
+
+def built_in_text(name: str) -> str:
+    if name not in built_in_names():
+        raise InputError(
+            f"{name}: no such file, and not a built-in scenario ({', '.join(built_in_names())})."
+        )
+    return (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_scenario(
+    source: str | Path | Scenario, settings: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario file or a built-in scenario, and apply `settings` by dotted key.
+
+    Paths in a file are relative to it. A path in `settings` may also be relative to the
+    working directory.
+    """
+    if isinstance(source, Scenario):
+        return source.with_settings(settings) if settings else source
+    path = Path(source)
+    built_in = not path.is_file() and not path.suffix and len(path.parts) == 1
+    built_in &= str(source) in built_in_names() or not path.exists()
+    text = built_in_text(str(source)) if built_in else read_text(path, max_bytes=MAX_BYTES)
+    try:
+        scenario = parse_scenario(text, path.resolve().parent, settings)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    scenario._inputs = () if built_in else (path.resolve(),)
+    return scenario
+
+
+def parse_scenario(text: str, folder: Path, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario from TOML text whose paths are relative to `folder`."""
+    try:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}. Mend the text there.") from None
+    located = {key: _located(key, value) for key, value in (settings or {}).items()}
+    return _anchored(Scenario(**apply_settings(tables, located)), folder)
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """The scenario as TOML, with its defaults spelt out so that later releases cannot shift them."""
+    return tomlkit.dumps(_without_empties(scenario.tables()))
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that words need no quotes. `unset` removes a key."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return None if text.strip() == "unset" else text.strip()
+
+
+def parse_values(text: str) -> list[Any]:
+    """Values between commas, which may themselves be lists or tables."""
+    whole = parse_value(f"[{text}]")
+    return whole if isinstance(whole, list) else [parse_value(part) for part in text.split(",")]
+
+
+def inline_value(value: Any) -> str:
+    """The inverse of `parse_value`: any value as one line of TOML."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(inline_value, value))}]"
+    if isinstance(value, dict):
+        pairs = (
+            f"{tomlkit.key(key).as_string()} = {inline_value(item)}" for key, item in value.items()
+        )
+        return f"{{ {', '.join(pairs)} }}"
+    return "unset" if value is None else tomlkit.item(value).as_string()
+
+
+def _located(key: str, value: Any) -> Any:
+    is_path = key.endswith("file") and isinstance(value, str | Path)
+    return str(Path(value).resolve()) if is_path and Path(value).exists() else value
+
+
+def _anchored(scenario: Scenario, folder: Path) -> Scenario:
+    changes: dict[str, Any] = {}
+    if scenario.data:
+        changes["data"] = scenario.data.resolved(folder)
+    if isinstance(scenario.cost, Wholesale):
+        changes["cost"] = scenario.cost.resolved(folder)
+    if meters := scenario.bills.meters:
+        changes["bills"] = scenario.bills.model_copy(update={"meters": meters.resolved(folder)})
+    return scenario.model_copy(update=changes)
+
+
+def _without_empties(table: dict[str, Any]) -> dict[str, Any]:
+    kept = {k: _without_empties(v) if isinstance(v, dict) else v for k, v in table.items()}
+    # An empty list of covariates means "none", where no list means "all that apply".
+    return {
+        k: v for k, v in kept.items() if v not in ([], {}) or k in ("covariates", "weather", "data")
+    }

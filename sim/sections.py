@@ -1,0 +1,202 @@
+"""The tables of a scenario, other than demand and the world."""
+
+from math import inf
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from ..estimators.covariates import Covariate
+from ..market import ConstantCost, Cost, CumulativeCost, InputError, Policy, PowerCost
+from ..market.section import Section, key_problem
+from ..market.units import DAYS_PER_YEAR, KWH_PER, EnergyUnit
+from ..policies import FixedSchedule, NoChange, Staged
+from ..readers import DataSource, WholesaleSource
+from .demand_sections import PriorSection
+
+MAX_PRICE = 1e6
+Price = Annotated[float, Field(ge=0, le=MAX_PRICE)]
+OBJECTIVE_KEYS = ("mu", "beta", "net_revenue", "rate_base")
+REVENUE_KEYS = ("exact", "goal", "balancing", "recovery_periods", "balance")
+
+
+class Units(Section):
+    currency: str = Field("$", max_length=12)
+    energy: EnergyUnit = "GWh"
+
+    @property
+    def money(self) -> str:
+        """The unit of revenue, cost and surplus: a price per kWh times the energy unit."""
+        scale = {"kWh": "", "MWh": " thousand", "GWh": " million", "TWh": " billion"}
+        return self.currency + scale[self.energy]
+
+    @property
+    def kwh(self) -> float:
+        return KWH_PER[self.energy]
+
+
+class Power(Section):
+    model: Literal["power"] = "power"
+    base_cost: NonNegativeFloat | list[NonNegativeFloat]
+    base_capacity: PositiveFloat | list[PositiveFloat]
+    gamma: Annotated[float, Field(gt=0, le=20)] | list[Annotated[float, Field(gt=0, le=20)]]
+    fixed: NonNegativeFloat = 0.0
+
+    def build(self) -> Cost:
+        values = map(np.array, (self.base_cost, self.base_capacity, self.gamma))
+        return PowerCost(*values, fixed=self.fixed)
+
+
+class Cumulative(Power):
+    model: Literal["cumulative"] = "cumulative"  # pyright: ignore[reportIncompatibleVariableOverride]
+    levels: PositiveInt
+
+    def build(self) -> Cost:
+        return CumulativeCost(super().build(), self.levels)
+
+
+class Constant(Section):
+    model: Literal["constant"] = "constant"
+    marginal: float | list[float]
+    fixed: NonNegativeFloat = 0.0
+
+    def build(self) -> Cost:
+        return ConstantCost(np.array(self.marginal), self.fixed)
+
+
+class Wholesale(WholesaleSource):
+    """Becomes a `Constant` cost once its file has been read."""
+
+    model: Literal["wholesale"] = "wholesale"
+    adder: float = 0.0
+    fixed: NonNegativeFloat = 0.0
+
+    def build(self) -> Cost:
+        raise InputError("the wholesale price file has not been read yet.")
+
+
+CostSection = Annotated[Power | Cumulative | Constant | Wholesale, Field(discriminator="model")]
+
+
+class TariffSection(Section):
+    prices: list[Price]
+    current: list[Price] | None = None
+    fixed_charge: NonNegativeFloat = 0.0
+    customers: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _check_level(self) -> Self:
+        if self.prices and not any(self.prices):
+            raise key_problem("prices", "are all zero; at least one must be positive")
+        return self
+
+
+class ObjectiveSection(Section):
+    mu: Annotated[float, Field(ge=0, allow_inf_nan=True)] | None = None
+    beta: Annotated[float, Field(ge=0, le=1)] | None = None
+    net_revenue: float | Literal["today"] | None = None
+    rate_base: PositiveFloat | None = None
+    rate_of_return: Annotated[float, Field(gt=0, lt=1)] | None = None
+    exact: bool = False
+    goal: Literal["welfare", "least_cost"] = "welfare"
+    balancing: bool = False
+    recovery_periods: PositiveInt = 6
+    balance: float = 0.0
+
+    @model_validator(mode="after")
+    def _check_one_objective(self) -> Self:
+        given = [key for key in OBJECTIVE_KEYS if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise ValueError(f"give exactly one of {', '.join(OBJECTIVE_KEYS)}; found {found}")
+        if (self.rate_base is None) != (self.rate_of_return is None):
+            raise ValueError("rate_base and rate_of_return go together; give both")
+        for key in REVENUE_KEYS if given[0] in ("mu", "beta") else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise key_problem(key, f"needs net_revenue or rate_base in place of {given[0]}")
+        return self
+
+    @property
+    def weight(self) -> float:
+        """β, where it is given rather than found."""
+        if self.mu is None:
+            return self.beta or 0.0
+        return 1.0 if self.mu == inf else self.mu / (1 + self.mu)
+
+    @property
+    def requirement(self) -> float | Literal["today"] | None:
+        if self.rate_base and self.rate_of_return:
+            return self.rate_base * self.rate_of_return / DAYS_PER_YEAR
+        return self.net_revenue
+
+
+class EstimatorSection(Section):
+    method: Literal["mle", "oracle"] = "mle"
+    model: Literal["exponential", "ces", "matrix"] | None = None
+    covariates: list[Covariate] | None = None
+    errors: Literal["auto", "plain", "robust"] = "auto"
+    adjustment: bool = False
+    memory_days: Annotated[float, Field(ge=1)] | None = None
+    window_days: PositiveInt | None = None
+    drop_outliers: bool = False
+    prior_spread: PositiveFloat = 0.5
+    prior: PriorSection | None = None
+
+
+class PolicySection(Section):
+    method: Literal["staged", "markup", "newton", "gradient", "schedule", "none"] = "staged"
+    alpha: Annotated[float, Field(gt=0, le=2)] | Literal["auto"] = 0.3
+    max_change: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = None
+    guard: bool = True
+    demands: Literal["fitted", "observed"] = "fitted"
+    average_days: PositiveFloat = 10.0
+    probe: float = Field(0.0, ge=0, le=0.5)
+    prices: list[list[Price]] | None = Field(None, min_length=1)
+
+    @model_validator(mode="after")
+    def _check_schedule(self) -> Self:
+        if self.method == "schedule" and self.prices is None:
+            raise key_problem("prices", "is missing; give a list of prices for each review")
+        return self
+
+    @property
+    def cap(self) -> float:
+        """A user's own schedule is posted as given, unless they also set a cap."""
+        return self.max_change or (inf if self.method == "schedule" else 0.10)
+
+    def build(self) -> Policy:
+        if self.method == "schedule":
+            return FixedSchedule(self.prices or [])
+        if self.method == "none":
+            return NoChange()
+        eq28 = "eq28" if self.guard else "unguarded"
+        rule = eq28 if self.method == "staged" else self.method
+        average_days = self.average_days if self.demands == "observed" else None
+        return Staged(self.alpha, rule, average_days, self.probe)
+
+
+class BillsSection(Section):
+    protection_periods: int = Field(12, ge=0)
+    meters: DataSource | None = None
+
+
+class UncertaintySection(Section):
+    ranges: dict[str, tuple[float | list[float], float | list[float]]] = {}
+    parameters: list[str] = []
+    covariance: list[list[float]] = []
+    observed_prices: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _check_covariance(self) -> Self:
+        count = len(self.parameters)
+        if [len(row) for row in self.covariance] != [count] * count:
+            raise key_problem("covariance", f"must be {count} × {count}, to match parameters")
+        if count and np.linalg.eigvalsh(self.covariance)[0] < -1e-9 * np.max(self.covariance):
+            raise key_problem("covariance", "has a negative eigenvalue, so it is no covariance")
+        return self
+
+
+class RiskSection(Section):
+    bill_increase: NonNegativeFloat | None = None
+    revenue_shortfall: NonNegativeFloat | None = None
+    chance: float = Field(0.05, gt=0, lt=1)

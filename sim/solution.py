@@ -1,0 +1,148 @@
+"""Optimal prices for a scenario, with full knowledge of demand."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..market import Cost, Demand, InputError, Market, Objective, Optimum, optimal_prices
+from ..market.arrays import Array
+from ..market.constraints import is_positive_definite
+from ..market.welfare import MarketState
+from ..policies.posting import change_basis, on_the_tick
+from .bills import Bills, bill_impacts
+from .inputs import resolve
+from .plan import Parts, Plan
+from .result import Result
+from .scenario import Scenario
+from .scenario_file import load_scenario
+
+_BEYOND_OBSERVED = 2.0
+_BEYOND_TARIFF = 4.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Result):
+    """The optimum beside today's tariff."""
+
+    kind = "solution"
+    _verb = "solve"
+
+    optimum: Optimum
+    today: MarketState
+
+    @property
+    def prices(self) -> Array:
+        return self.optimum.prices
+
+    @cached_property
+    def products(self) -> pd.DataFrame:
+        best, today = self.optimum.state, self.today
+        return pd.DataFrame(
+            {
+                "product": self.scenario.products,
+                "current_price": today.prices,
+                "price": best.prices,
+                "marginal_cost": best.marginal_costs,
+                "current_demand": today.quantities,
+                "demand": best.quantities,
+            }
+        )
+
+    @cached_property
+    def bills(self) -> Bills:
+        best = self.optimum.state
+        return bill_impacts(
+            self._plan, self.today, best, [best] * self.scenario.bills.protection_periods
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            *optimum_warnings(self._plan, self.optimum),
+            *self.scenario.notes,
+            *self.bills.notes,
+        ]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"products": self.products, "bills": self.bills.table}
+
+    def _findings(self) -> dict[str, Any]:
+        best = self.optimum.state
+        return {
+            "prices": best.prices,
+            "demands": best.quantities,
+            "marginal_costs": best.marginal_costs,
+            "net_revenue": best.net_revenue,
+            "consumer_surplus": best.consumer_surplus,
+            "beta": self.optimum.beta,
+            "binding": self.optimum.binding,
+            "current_net_revenue": self.today.net_revenue,
+            "current_consumer_surplus": self.today.consumer_surplus,
+            "bills": self.bills.to_dict(),
+        }
+
+
+def solve(
+    scenario: str | Path | Scenario, *, demand: Demand | None = None, cost: Cost | None = None
+) -> Solution:
+    """Find the scenario's optimal prices. `demand` and `cost` replace its own.
+
+    Raises:
+        NoAnswerError: The limits or the requirement cannot be met, or no finite optimum exists.
+    """
+    plan = Plan(resolve(load_scenario(scenario)), Parts(demand, cost))
+    market = plan.market(plan.demand)
+    optimum = true_optimum(plan, market, plan.objective(plan.demand), plan.tariff)
+    if tick := plan.scenario.limits.tick:
+        optimum = replace(
+            optimum, state=market.at(on_the_tick(optimum.prices, tick, plan.constraints))
+        )
+    return Solution(plan, optimum, market.at(plan.tariff))
+
+
+def true_optimum(plan: Plan, market: Market, objective: Objective, start: Array) -> Optimum:
+    """The optimum of a market that is taken as the truth, and so must make economic sense."""
+    state = market.at(plan.tariff)
+    if unsold := [
+        name for name, q in zip(plan.scenario.products, state.quantities, strict=True) if not q > 0
+    ]:
+        raise InputError(
+            f"nobody buys {unsold[0]!r} at tariff.prices. Prices are in {plan.scenario.units.currency} "
+            "per kWh (5 cents is 0.05); check them, the demand parameters and each class's products."
+        )
+    flat = 1e-9 * np.diag(np.abs(state.jacobian.diagonal()))  # pure shifting is allowed
+    if not is_positive_definite(flat - state.jacobian):
+        raise InputError(
+            "in this [demand], some price rise would increase demand. CES needs substitution > 0 "
+            "and daily_elasticity < 0; a matrix needs own-price elasticities that outweigh the "
+            "cross-price ones."
+        )
+    return optimal_prices(market, objective, start, plan.constraints)
+
+
+def optimum_warnings(
+    plan: Plan, optimum: Optimum, seen: tuple[float, float] | None = None
+) -> list[str]:
+    """Say so when the optimum rests on demand at prices unlike any that were observed."""
+    seen = seen or plan.scenario.uncertainty.observed_prices
+    basis = change_basis(plan.tariff)
+    low, high = seen or (basis.min(), basis.max())
+    factor = _BEYOND_OBSERVED if seen else _BEYOND_TARIFF
+    least, most = optimum.prices.min(), optimum.prices.max()
+    if low / factor <= least and most <= high * factor:
+        return []
+    warning = (
+        f"The optimal prices ({least:.4g} to {most:.4g}) lie far outside the prices observed "
+        f"({low:.4g} to {high:.4g}). They extrapolate the demand model, so do not rely on them."
+    )
+    elasticity = optimum.state.market.at(basis).level_elasticity
+    if most > high * factor and -elasticity < 2 * optimum.beta:
+        warning += (
+            f" Total demand hardly responds to the price level (elasticity {elasticity:.2g}), so "
+            f"β = {optimum.beta:.3g} asks for huge markups. Set objective.net_revenue instead."
+        )
+    return [warning]

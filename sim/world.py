@@ -1,0 +1,176 @@
+"""The SimPy world: customers consume, meters report, bills go out, and rates are reviewed."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import simpy
+
+from ..market import Demand, Estimate, Market, Objective, Observations, Parameter, Step
+from ..market.arrays import Array
+from ..market.cost import daily_costs
+from ..market.review import Diverged
+from .conditions import Conditions
+from .customers import Customers
+from .plan import Books, Plan
+
+Process = Generator[simpy.Event, Any, None]
+
+# Times of day. SimPy runs simultaneous events in the order they were scheduled, which could put
+# a bill before its last reading, so no two kinds of event share an instant. Bills go at midnight.
+NEW_PRICES, CONSUMPTION, READING = 0.25, 0.5, 0.75
+
+
+@dataclass(eq=False)
+class Period:
+    """One billing period, and the review at its end if there was one. Money is per day."""
+
+    number: int
+    prices: Array
+    demands: Array
+    revenue: float
+    net_revenue: float
+    balance: float
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    fit: str = ""  # identified, unidentified or failed; empty without a review
+    step: Step | None = None
+
+
+class World:
+    """One rollout, in days from the start of the first period. Only this holds the truth."""
+
+    def __init__(self, plan: Plan, markets: list[Market], objective: Objective, seed: int) -> None:
+        self.plan, self.markets, self.objective = plan, markets, objective
+        self.settings = plan.scenario.world
+        self.conditions = conditions = Conditions.draw(plan.scenario, seed)
+        self.estimator = plan.estimator(self._truth)
+        self.env = simpy.Environment(initial_time=-self.settings.history_days)
+        self.bills = simpy.Store(self.env)
+
+        self.prices = self.announced = plan.tariff
+        self.consumed = np.zeros_like(conditions.factors)
+        self.days_read = self.days_filed = 0
+        self.balance = plan.scenario.objective.balance if plan.scenario.objective else 0.0
+        self.periods: list[Period] = []
+        self.estimate = Estimate(None, identified=False, reason="there are no readings yet")
+        self.divergence = ""
+        schedule = plan.scenario.schedule
+        self.observations = Observations(
+            products=tuple(plan.scenario.products),
+            dates=conditions.dates,
+            prices=np.where(conditions.offers[conditions.kinds], plan.tariff, np.inf),
+            demands=np.full_like(self.consumed, np.nan),
+            temperature=conditions.temperature,
+            holidays=schedule.is_holiday(conditions.dates) if schedule else None,
+            control=self._control_group(),
+            hours=conditions.hours,
+            periods=conditions.periods,
+        )
+
+    def run(self) -> None:
+        for process in (self._consume, self._meter, self._bill):
+            self.env.process(process())
+        self.env.run(until=self.env.process(self._review()))
+        # The closing estimate waits for every reading.
+        self.observations = self._file(self._day_after(len(self.periods)))
+        self._refit(self.periods[-1], self.observations)
+
+    def _consume(self) -> Process:
+        conditions = self.conditions
+        customers = Customers(self.prices, conditions.offers, self.settings.adjustment_days)
+        days = zip(conditions.periods.tolist(), conditions.kinds.tolist(), strict=True)
+        yield self.env.timeout(CONSUMPTION)
+        for day, (period, kind) in enumerate(days):
+            expected = customers.live_a_day(self.markets[period].demand, self.prices, kind)
+            self.consumed[day] = expected * conditions.factors[day]
+            yield self.env.timeout(1)
+
+    def _meter(self) -> Process:
+        yield self.env.timeout(READING + self.settings.delay_days)
+        while True:
+            self.days_read += 1
+            yield self.env.timeout(1)
+
+    def _bill(self) -> Process:
+        length = self.settings.days_per_period
+        yield self.env.timeout(self.settings.history_days)
+        for number in range(1, self.settings.periods + 1):
+            yield self.env.timeout(length)
+            days = slice(self._day_after(number - 1), self._day_after(number))
+            offered = self.conditions.offers[self.conditions.kinds[days]]
+            self.observations.prices[days] = np.where(offered, self.prices, np.inf)
+            market, used = self.markets[number], self.consumed[days]
+            demands = used.sum(axis=0) / length
+            revenue = float(market.supplied(demands) @ self.prices) + market.fixed_revenue
+            net_revenue = (
+                revenue - float(daily_costs(market.cost, market.supplied(used)).sum()) / length
+            )
+            if self.objective.net_revenue is not None:
+                self.balance += (net_revenue - self.objective.net_revenue) * length
+            self.periods.append(
+                Period(number, self.prices, demands, revenue, net_revenue, self.balance)
+            )
+            yield self.bills.put(self.periods[-1])
+
+    def _review(self) -> Process:
+        while (period := (yield self.bills.get())).number < self.settings.periods:
+            stage, remainder = divmod(period.number, self.settings.review_every)
+            if remainder:
+                continue
+            seen = self._file(self.days_read)
+            self._refit(period, seen)
+            try:
+                period.step = self.plan.review(
+                    stage, self.announced, self.estimate, seen, self._books(period)
+                )
+            except Diverged as finding:
+                self.divergence = f"At the review after period {period.number}, {finding}."
+                return
+            self.announced = period.step.prices
+            self.env.process(self._bring_in(period.step.prices))
+
+    def _bring_in(self, prices: Array) -> Process:
+        notice = self.settings.notice_periods * self.settings.days_per_period
+        yield self.env.timeout(notice + NEW_PRICES)
+        self.prices = prices
+
+    def _file(self, days: int) -> Observations:
+        """Enter the readings that have arrived, with the meters' errors, and return all so far."""
+        new = slice(self.days_filed, days)
+        self.observations.demands[new] = self.consumed[new] * self.conditions.meter_errors[new]
+        self.days_filed = days
+        return self.observations[:days]
+
+    def _refit(self, period: Period, seen: Observations) -> None:
+        self.estimate = estimate = self.estimator.estimate(seen, self.estimate)
+        period.parameters = estimate.parameters
+        period.fit = (
+            "identified" if estimate.identified else "failed" if estimate.failed else "unidentified"
+        )
+
+    def _books(self, period: Period) -> Books:
+        market, usage = self.markets[period.number], {}
+        if self.plan.scenario.limits.max_bill_change:
+            last_year = self.consumed[: self._day_after(period.number)][-365:].mean(axis=0)
+            usage = self.plan.usage_by_class(market.demand, period.prices, last_year)
+        return Books(market.cost, self.objective, self.balance, usage)
+
+    def _control_group(self) -> Array | None:
+        conditions = self.conditions
+        if conditions.control_factors is None:
+            return None
+        stayers = Customers(self.plan.tariff, conditions.offers, half_life=0)
+        expected = [
+            stayers.live_a_day(self.markets[period].demand, self.plan.tariff, kind)
+            for period, kind in zip(conditions.periods, conditions.kinds, strict=True)
+        ]
+        return np.where(
+            conditions.offers[conditions.kinds], expected * conditions.control_factors, np.nan
+        )
+
+    def _truth(self) -> Demand:
+        return self.markets[len(self.periods)].demand
+
+    def _day_after(self, period: int) -> int:
+        return self.settings.history_days + period * self.settings.days_per_period

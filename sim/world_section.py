@@ -1,0 +1,83 @@
+"""The `[world]` table: time, noise, and the ways in which the world can misbehave."""
+
+import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from ..market.section import Section, key_problem
+
+MAX_PERIODS = 1200
+MAX_DAYS = 40_000
+
+Drifting = Literal[
+    "lambda", "q0", "base_quantities", "substitution", "daily_elasticity", "elasticities"
+]
+Effect = Annotated[float, Field(ge=-1, le=1)]
+Growth = Annotated[float, Field(gt=-1, le=10)]
+
+
+class Weather(Section):
+    season: Effect | list[Effect] = 0.0
+    peak_day: int = Field(15, ge=1, le=366)
+    heating: Effect | list[Effect] = 0.0
+    cooling: Effect | list[Effect] = 0.0
+    mean_temperature: float = Field(14.0, ge=-30, le=45)
+    temperature_swing: float = Field(10.0, ge=-40, le=40)
+    temperature_noise: float = Field(3.0, ge=0, le=15)
+
+
+class Event(Section):
+    period: PositiveInt | None = None
+    date: datetime.date | None = None
+    demand: PositiveFloat = 1.0
+    cost: PositiveFloat = 1.0
+
+    @model_validator(mode="after")
+    def _check_timing(self) -> Self:
+        if (self.period is None) == (self.date is None):
+            raise ValueError("give either a period or a date")
+        return self
+
+
+class WorldSection(Section):
+    periods: int = Field(36, ge=1, le=MAX_PERIODS)
+    days_per_period: int = Field(30, ge=1, le=366)
+    noise: float = Field(0.05, ge=0, le=2)
+    start: datetime.date = Field(
+        datetime.date(2025, 1, 1), ge=datetime.date(1950, 1, 1), le=datetime.date(2100, 1, 1)
+    )
+    history_days: int = Field(0, ge=0, le=3660)
+    review_every: PositiveInt = 1
+    delay_days: int = Field(0, ge=0, le=MAX_DAYS)
+    notice_periods: int = Field(0, ge=0, le=MAX_PERIODS)
+    common_noise: float = Field(0.0, ge=0, le=2)
+    persistence: float = Field(0.0, ge=0, lt=1)
+    adjustment_days: NonNegativeFloat = 0.0
+    missing: float = Field(0.0, ge=0, lt=1)
+    outliers: float = Field(0.0, ge=0, le=0.25)
+    outlier_size: float = Field(5.0, gt=1, le=1e6)
+    control_group: bool = False
+    weather: Weather | None = None
+    drift: dict[Drifting, Growth | list[Growth]] = {}
+    events: list[Event] = []
+
+    @model_validator(mode="after")
+    def _check_length(self) -> Self:
+        if self.days > MAX_DAYS:
+            problem = f"× days_per_period is {self.days:,} days, past the limit of {MAX_DAYS:,}"
+            raise key_problem("periods", f"{problem}; shorten the rollout")
+        for event in self.events:
+            if event.date and event.date < self.start:
+                raise key_problem("events", f"has {event.date}, before world.start; move either")
+        return self
+
+    @property
+    def days(self) -> int:
+        return self.history_days + self.periods * self.days_per_period
+
+    def first_period(self, event: Event) -> int:
+        """An event holds from the start of the billing period in which it falls."""
+        if event.date is None:
+            return event.period or 1
+        return (event.date - self.start).days // self.days_per_period + 1
