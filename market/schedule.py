@@ -77,9 +77,9 @@ class Schedule(Section):
     """
 
     timezone: Timezone
-    windows: tuple[Window, ...] = Field((), max_length=1000)
+    windows: tuple[Window, ...] = Field(default=(), max_length=1000)
     holidays: tuple[str, ...] | None = None
-    default: str | None = Field(None, min_length=1)
+    default: str | None = Field(default=None, min_length=1)
 
     @field_validator("holidays", mode="before")
     @classmethod
@@ -91,7 +91,7 @@ class Schedule(Section):
     def _check(self) -> Self:
         for entry in self.holidays or ():
             _holidays_in(entry, 2024)
-        unused = ~_compile(self).hours.any(axis=0)
+        unused = ~self._calendar.hours.any(axis=0)
         if unused.any():
             mend = "remove it as the default, or set holidays if it is for them"
             raise InputError(f"{self.products[unused.argmax()]!r} gets no hours; {mend}.")
@@ -105,7 +105,7 @@ class Schedule(Section):
     @property
     def resolution(self) -> int:
         """The largest step in minutes, an hour at most, on which every change of product falls."""
-        changes = np.diff(_compile(self).owners).any(axis=0)
+        changes = np.diff(self._calendar.owners).any(axis=0)
         return gcd(60, *(np.flatnonzero(changes) + 1).tolist())
 
     def is_holiday(self, dates: Dates) -> Mask:
@@ -130,10 +130,14 @@ class Schedule(Section):
         days, minutes = np.divmod(wall.view(np.int64), _MINUTES)
         each, distinct = pd.factorize(days)
         patterns = self._patterns(np.asarray(distinct).astype("datetime64[D]"))[each]
-        return self._places(products)[_compile(self).owners[patterns, minutes]]
+        return self._places(products)[self._calendar.owners[patterns, minutes]]
+
+    @property
+    def _calendar(self) -> "_Calendar":
+        return _compile(self.windows, self.products, self.default, bool(self.holidays))
 
     def _hours(self, products: Sequence[str]) -> Array:
-        return _compile(self).hours @ np.eye(len(products))[self._places(products)]
+        return self._calendar.hours @ np.eye(len(products))[self._places(products)]
 
     def _places(self, products: Sequence[str]) -> Index:
         if unknown := [name for name in self.products if name not in products]:
@@ -145,7 +149,7 @@ class Schedule(Section):
         weekdays = (days.view(np.int64) + 3) % 7  # 1970 began on a Thursday
         kinds = np.where(self.is_holiday(days), _HOLIDAY, weekdays)
         day_of_year = _day_of_year(months.view(np.int64) % 12, (days - months).astype(int))
-        return _compile(self).patterns[day_of_year, kinds]
+        return self._calendar.patterns[day_of_year, kinds]
 
 
 class _Calendar(NamedTuple):
@@ -157,14 +161,15 @@ class _Calendar(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _compile(schedule: Schedule) -> _Calendar:
-    windows, products = schedule.windows, schedule.products
+def _compile(
+    windows: tuple[Window, ...], products: tuple[str, ...], default: str | None, has_holidays: bool
+) -> _Calendar:
     if not products:
         raise InputError("the schedule is empty; give windows, a default product, or both.")
     active = np.zeros((len(_YEAR), _HOLIDAY + 1, len(windows) + 1), dtype=bool)
     for place, window in enumerate(windows):
         active[..., place] = np.outer(_days_of_year(window), _day_kinds(window))
-    if not (schedule.holidays and "holiday" in str([window.days for window in windows]).lower()):
+    if not (has_holidays and "holiday" in str([window.days for window in windows]).lower()):
         active[:, _HOLIDAY] = active[:, _SUNDAY]
     found: dict[bytes, int] = {}
     patterns = np.array([[found.setdefault(k.tobytes(), len(found)) for k in d] for d in active])
@@ -173,13 +178,15 @@ def _compile(schedule: Schedule) -> _Calendar:
     for place, window in enumerate(windows):
         applies = np.unique(patterns[active[..., place]])
         claims[applies, :, products.index(window.product)] |= _minutes(window)
-    if schedule.default:
-        claims[..., products.index(schedule.default)] |= ~claims.any(axis=2)
-    _check_claims(claims, patterns, schedule)
+    if default:
+        claims[..., products.index(default)] |= ~claims.any(axis=2)
+    _check_claims(claims, patterns, products, has_holidays)
     return _Calendar(patterns, claims.argmax(axis=2), claims.sum(axis=1) / 60)
 
 
-def _check_claims(claims: Mask, patterns: Index, schedule: Schedule) -> None:
+def _check_claims(
+    claims: Mask, patterns: Index, products: tuple[str, ...], has_holidays: bool
+) -> None:
     faults = np.argwhere(claims.sum(axis=2) != 1)
     if not len(faults):
         return
@@ -191,14 +198,14 @@ def _check_claims(claims: Mask, patterns: Index, schedule: Schedule) -> None:
     kinds = affected[affected.any(axis=1).argmax()]
     when = " and ".join(spans)
     if not kinds.all():
-        names = [name.title() + "s" for name in _DAY_NAMES] + ["holidays"] * bool(schedule.holidays)
+        names = [name.title() + "s" for name in _DAY_NAMES] + ["holidays"] * has_holidays
         when += " on " + ", ".join(name for name, hit in zip(names, kinds, strict=False) if hit)
     if not (days := affected[:, kinds].all(axis=1)).all():
         seasons = [f"{_YEAR[a]:%d %b} to {_YEAR[b - 1]:%d %b}" for a, b in _runs(days)]
         when += " from " + " and ".join(seasons)
     if not rivals.any():
         raise InputError(f"no window covers {when}; add one, or name a default product.")
-    names = " and ".join(repr(schedule.products[rival]) for rival in np.flatnonzero(rivals))
+    names = " and ".join(repr(products[rival]) for rival in np.flatnonzero(rivals))
     raise InputError(f"{names} overlap at {when}; shorten one of the windows.")
 
 

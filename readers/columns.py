@@ -1,20 +1,16 @@
-"""Which column is which, and wide tables made long."""
+"""Finding columns by option or by heading, and making wide tables long."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from .numbers import is_numeric
+from .numerals import is_numeric
 from .stamps import is_clock
 from .table import Table, fold, listing, places_of, squash
-from .units import unit_in
 
 PRICE = r"price|preis|prix|precio|lb?mp|\b(rate|tariff|rrp)\b|(per |/ ?)[km]wh"
 DEMAND = r"demand|load|usage|consum|energy|import|verbrauch|last\b|\b(use|power|value|quantity)\b"
-MONEY = r"cost|charge|amount|bill\b|[$€£]"
 EXPORT = r"export|generat|received|feed ?in|einspeis"
-TEMPERATURE = r"temp\b|temperat|°[cf]"
-METER = (r"meter|mpan|mprn|\bnmi\b|lcl ?id|esiid|zähler", r"customer|household|account|\bsite\b")
 
 # The columns that stacking makes. No heading can clash with them, as headings are trimmed.
 VALUES, PRICES, PRODUCT, METERS, TIME_OF_DAY = "values ", "prices ", "product ", "meter ", "time "
@@ -46,9 +42,10 @@ def choose(table: Table, option: str, *preferences: Sequence[str]) -> str | None
         return next(iter(named(table, option, wanted)), None)
     candidates = next((names for names in preferences if names), [None])
     if len(candidates) > 1:
+        several = ', or to a list of them or "*" to add them up' if option == "demand" else ""
         raise table.fault(
-            f"several columns could be the {option}; "
-            f"set {table.key(option)} to one of {listing([str(name) for name in candidates])}."
+            f"several columns could be the {option}; set {table.key(option)} to one of "
+            f"{listing([str(name) for name in candidates])}{several}."
         )
     return candidates[0]
 
@@ -57,29 +54,12 @@ def matching(names: Sequence[str], pattern: str, but: str = "$^") -> list[str]:
     return [n for n in names if re.search(pattern, words(n)) and not re.search(but, words(n))]
 
 
-def numeric(table: Table, taken: Collection[str | None]) -> list[str]:
-    return [name for name in table.names if name not in taken and is_numeric(table, name)]
-
-
 def choose_price(table: Table, free: Sequence[str], *fallbacks: Sequence[str]) -> str | None:
     if PRICES in table.names:
         return PRICES
     parts = rf"congestion|loss|\b(id|code)\b|{EXPORT}"
     ranked = (matching(free, pattern, but=parts) for pattern in ("lb?mp", PRICE))
     return choose(table, "price", *ranked, *fallbacks)
-
-
-def choose_demand(table: Table, free: Sequence[str]) -> str:
-    if VALUES in table.names:
-        return VALUES
-    plain = matching(free, "", but=f"{PRICE}|{MONEY}|{TEMPERATURE}")
-    inward = matching(plain, "", but=rf"{EXPORT}|\b(id|number|no)\b")
-    likely = [name for name in inward if unit_in(name) or matching([name], DEMAND)]
-    if column := choose(table, "demand", likely, inward):
-        return column
-    raise table.fault(
-        f"no column looks like demand; set {table.key('demand')} to one of {listing(table.names)}."
-    )
 
 
 def choose_product(table: Table, free: Sequence[str], products: Sequence[str]) -> str | None:

@@ -2,7 +2,6 @@
 
 import csv
 from collections.abc import Iterable
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from pyarrow import csv as arrow_csv
 
 from ..market.errors import InputError
 from .header import TOP_ROWS, Header, find_header
-from .numbers import is_number
+from .numerals import is_number
 from .stamps import is_dated
 from .table import counted, pc
 from .text import MEGABYTE, detect_encoding
@@ -36,8 +35,10 @@ def read_delimited(path: Path, encoding: str | None, section: str) -> Sheet:
     if encoding is None and not (encoding := detect_encoding(path)).startswith("utf"):
         notes.append(f"{path.name} was read as {encoding}; if not so, set {section}.encoding.")
     with path.open(encoding=encoding) as file:
-        lines = list(islice(iter(lambda: file.readline(MEGABYTE), ""), TOP_ROWS))
+        lines = [line for _ in range(TOP_ROWS) if (line := file.readline(MEGABYTE))]
     separator, header, skipped = _find_layout(path, lines)
+    with path.open("rb") as raw:  # a file without quotes can skip the slow care that they need
+        quoted = any(b'"' in block for block in iter(lambda: raw.read(MEGABYTE), b""))
     ragged: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
@@ -57,7 +58,7 @@ def read_delimited(path: Path, encoding: str | None, section: str) -> Sheet:
             ),
             arrow_csv.ParseOptions(
                 delimiter=separator,
-                newlines_in_values=True,
+                newlines_in_values=quoted,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
@@ -73,7 +74,8 @@ def read_delimited(path: Path, encoding: str | None, section: str) -> Sheet:
                 f"{counted(len(short), 'row')} had too few cells, the first on line {short[0]} "
                 f"of {path.name}; the last columns were taken as blank."
             )
-    _check_quotes(path, cells, separator, skipped + 1)
+    if quoted:
+        _check_quotes(path, cells, separator, skipped + 1)
     return Sheet(cells, skipped + 1, "line", "." if separator == "," else None, tuple(notes))
 
 
@@ -130,7 +132,7 @@ def _restore(
 def _check_quotes(path: Path, cells: pa.Table, separator: str, first_line: int) -> None:
     """A quotation mark that is never closed swallows the rows after it."""
     for column in cells.columns:
-        for row in pc.indices_nonzero(pc.match_substring(column, "\n")).to_pylist():
+        for row in pc.indices_nonzero(pc.match_substring_regex(column, "\n")).to_pylist():
             inner = column[row].as_py().splitlines()[1:3]
             if any(is_dated(cell.strip()) for line in inner for cell in line.split(separator)):
                 raise InputError(

@@ -27,9 +27,10 @@ class Grid:
     """
 
     def __init__(
-        self, name: str, first: int, last: int, schedule: Schedule, products: Sequence[str]
+        self, name: str, first: int, last: int, schedule: Schedule, products: Sequence[str] = ()
     ) -> None:
         self._name, zone = name, schedule.timezone
+        products = products or schedule.products
         first_day, last_day = to_wall(np.array([first, last - 1]), zone) // DAY
         self.dates = np.arange(first_day, last_day + 1).astype("datetime64[D]")
         if len(self.dates) > MAX_YEARS * 366:
@@ -55,7 +56,7 @@ class Grid:
     def integrate(
         self, starts: Seconds, ends: Seconds, rates: Array, groups: NDArray[np.integer], count: int
     ) -> tuple[Array, Array]:
-        """The sum of rate × seconds, and the seconds that have a rate, by group, day and product."""
+        """Sums of rate × seconds, and of seconds with a rate, by group, day and product."""
         check_cells(self._name, count * self.hours.size)
         sums, covered = np.zeros((2, count * self.hours.size))
         edges = self._edges
@@ -78,17 +79,17 @@ class Grid:
 def check_cells(name: str, count: int) -> None:
     if count > MAX_CELLS:
         raise InputError(
-            f"{name}: meters × days × products comes to {count:,}, over the limit of {MAX_CELLS:,}; "
-            "use a sample of the meters."
+            f"{name}: meters × days × products comes to {count:,}, over the limit of "
+            f"{MAX_CELLS:,}; use a sample of the meters."
         )
 
 
-def all_day(zone: str) -> Schedule:
+def all_day(zone: str, product: str = "all") -> Schedule:
     """A schedule with one product, for cutting time into days alone."""
-    return Schedule(timezone=zone, default="all")
+    return Schedule(timezone=zone, default=product)
 
 
-def ratio(top: Array, bottom: Array) -> Array:
+def ratio(top: Array, bottom: NDArray[np.number]) -> Array:
     """NaN where there is nothing to divide by."""
     out = np.full(np.broadcast_shapes(top.shape, bottom.shape), np.nan)
     return np.divide(top, bottom, out=out, where=bottom > 0)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from .numbers import is_number
+from .numerals import is_number
 from .stamps import is_dated
 from .table import column_names
 from .units import unit_in

@@ -26,8 +26,9 @@ def usual_step(table: Table, times: Times, meters: NDArray[np.int32]) -> int:
         return 60 * table.source.interval_minutes
     if times.spans is not None and (times.spans > 0).any():
         return _commonest(_whole_minutes(times.spans[times.spans > 0][:1_000_000]))
-    few = meters < 20
-    gaps = np.diff(np.sort((meters[few].astype(np.int64) << 35) + times.wall[few].astype(np.int64)))
+    few = meters < 20  # enough to show the rhythm
+    stamps = (times.wall[few] - np.nan_to_num(times.offsets[few])).astype(np.int64)
+    gaps = np.diff(np.sort((meters[few].astype(np.int64) << 35) + stamps))
     gaps = gaps[(gaps > 0) & (gaps < 1 << 34)]
     if not len(gaps):
         raise table.fault(
@@ -88,7 +89,7 @@ def period_lengths(
     """Seconds in each row of totals, the midnight that bounds it, and whether that is its end."""
     if spans is not None:
         lengths = np.round(np.nan_to_num(spans, nan=-DAY) / DAY).astype(np.int64) * DAY
-        if not times.clocked and _ends_are_last_days(days, lengths, meters):
+        if not (np.nan_to_num(spans) % DAY).any() and _ends_are_last_days(days, lengths, meters):
             lengths += DAY
         if hold:
             lengths[np.isnan(spans)] = _FOR_EVER
@@ -97,7 +98,7 @@ def period_lengths(
         return np.append(np.where(continues, np.diff(days), _FOR_EVER), _FOR_EVER), days, False
     month_ends = (_day_of_month(days + DAY) == 0).all() and len(np.unique(days)) > 1
     ending = times.ending or bool(month_ends and table.source.stamps is None)
-    bounds = days + DAY * (ending and not times.clocked)
+    bounds = days + DAY * bool(ending and (month_ends or not times.clocked))
     if table.source.interval_minutes:
         return (
             np.full(len(days), max(table.source.interval_minutes // 1440, 1) * DAY),
@@ -124,6 +125,8 @@ def _ends_are_last_days(days: Seconds, lengths: Seconds, meters: NDArray[np.int3
     """Bills say either 1 to 31 January, or 1 January to 1 February."""
     starts = (meters.astype(np.int64) << 35) + days
     meet, abut = (np.isin(starts + lengths + extra, starts).sum() for extra in (0, DAY))
+    if meet == abut:  # a lone bill, or bills with gaps between them
+        meet += ((_day_of_month(days) == _day_of_month(days + lengths)) & (lengths > 0)).all()
     return bool(abut >= meet or (lengths == 0).any())
 
 

@@ -1,5 +1,6 @@
 """Prices from a file of their own or a list of rate changes, by day and product."""
 
+import datetime
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from . import columns
 from .clock import Seconds, midnights
 from .files import open_table
 from .grid import Grid, all_day, ratio
+from .numerals import is_numeric
 from .quantities import read_prices
 from .readings import clock_zone
 from .series import Labels, is_by_day, lay_out
@@ -92,7 +94,7 @@ def separate_prices(
             hold=True,
         )
     else:
-        prices = _rate_changes(source, products, zone, tariff, dates[0])
+        prices = _rate_changes(source, products, zone, tariff, dates[0].item())
     bounds = np.array([dates[0], (dates + spans).max()]).astype("datetime64[s]").view(np.int64)
     first, last = midnights(bounds, zone)
     grid = _grid(prices, first, last, schedule, products, zone)
@@ -114,9 +116,9 @@ def _grid(
         return Grid(prices.name, first, last, schedule, products)
     if prices.places is None and len(products) > 1:
         raise InputError(
-            f"{prices.name}: does not name products, so a [schedule] must say which hours belong to each."
+            f"{prices.name}: names no products, so a [schedule] must give the hours of each."
         )
-    return Grid(prices.name, first, last, all_day(zone), all_day(zone).products)
+    return Grid(prices.name, first, last, all_day(zone))
 
 
 def _read(
@@ -128,16 +130,14 @@ def _read(
     table, times = read_times(table if table.stacked else columns.stack_times_of_day(table))
     free = [name for name in table.names if name not in (*times.columns, *times.end_columns)]
     product = columns.choose_product(table, free, products) if is_by_day(times) else None
-    free = [name for name in columns.numeric(table, [product]) if name in free]
+    free = [name for name in free if name != product and is_numeric(table, name)]
     if not (column := columns.choose_price(table, free, free)):
         raise table.fault(
             f"no column holds prices; set {table.key('price')} to one of {listing(table.names)}."
         )
     values, unit = read_prices(table, column)
     if source.price_unit is None or source.price is None:
-        table.notes.append(
-            f"Read {listing(table.stacked.get(column, [column]), 3)} as prices {unit}."
-        )
+        table.notes.append(f"Read {table.heading(column)} as prices {unit}.")
     labels, meters = Labels.of(table, product), Labels.of(table, None)
     series = lay_out(
         table,
@@ -149,7 +149,7 @@ def _read(
         hold=hold,
     )
     if not (known := np.isfinite(series.values["price"])).any():
-        raise table.fault(f"{column.strip()!r} holds no prices; check {table.key('price')}.")
+        raise table.fault(f"{table.heading(column)} holds no prices; check {table.key('price')}.")
     if not known.all():
         table.notes.append(f"{counted((~known).sum(), 'price')} missing from {table.name}.")
     starts, ends = series.starts, series.ends
@@ -162,9 +162,9 @@ def _read(
 
 
 def _rate_changes(
-    source: DataSource, products: Sequence[str], zone: str, tariff: Array, first: np.datetime64
+    source: DataSource, products: Sequence[str], zone: str, tariff: Array, first: datetime.date
 ) -> _Prices:
-    changes = {np.datetime64(change.date): change.prices for change in source.rates or ()}
+    changes = {change.date: change.prices for change in source.rates or ()}
     for date, prices in changes.items():
         if len(prices) != len(products):
             raise InputError(

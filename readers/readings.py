@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..market.arrays import Array
-from . import columns
+from ..market.arrays import Array, Mask
 from .clock import midnights
-from .columns import choose, matching
-from .files import FILE_COLUMN, open_table
+from .files import open_table
 from .quantities import demand_unit, read_demand, read_prices, read_temperatures
-from .series import Labels, Series, is_by_day, lay_out
+from .roles import Roles, assign_roles, made_long
+from .series import Labels, Series, lay_out
 from .source import DataSource
 from .stamps import DAY
 from .table import Table, counted
@@ -48,7 +47,7 @@ class Readings:
         start, end = (pd.Timestamp(bound, unit="s", tz="UTC").isoformat() for bound in bounds)
         minutes = float(np.median(series.ends - series.starts)) / 60
         options = source.model_dump(mode="json")
-        roles = ("time", "end", "demand", "price", "temperature", "control", "meter", "product")
+        roles = ("time", "end", *Roles._fields)
         return {
             "readings": int(read.sum()),
             "interval_minutes": int(minutes) if minutes.is_integer() else minutes,
@@ -76,20 +75,22 @@ def interpret(
 ) -> Readings:
     """Understand a table. `zone` is the one to assume if neither it nor `source` states any."""
     headings = table.names
-    table, times = read_times(_made_long(table, source, products))
-    chosen = _choose_columns(table, source, times, products)
-    demand = chosen["demand"] or ""
-    values = {"kwh": read_demand(table, demand)}
-    found: dict[str, Any] = {"unit": demand_unit(table, source, demand), "date_order": times.order}
-    if chosen["price"]:
-        values["price"], found["price_unit"] = read_prices(table, chosen["price"])
-    if chosen["temperature"]:
-        values["temperature"] = read_temperatures(table, source, chosen["temperature"])
-    if chosen["control"]:
-        values["control"] = read_demand(table, chosen["control"])
-    if chosen["meter"] is None and source.meter is None and _files_are_meters(table, times):
-        chosen["meter"] = FILE_COLUMN
-    meters, labels = Labels.of(table, chosen["meter"]), Labels.of(table, chosen["product"])
+    table, times = read_times(made_long(table, source, products))
+    roles = assign_roles(table, source, times, products)
+    values = {"kwh": read_demand(table, roles.demand)}
+    if np.isnan(values["kwh"]).all():
+        raise table.fault(
+            f"{table.heading(roles.demand)} holds no readings; check {table.key('demand')}."
+        )
+    unit = demand_unit(table, source, roles.demand)
+    found: dict[str, Any] = {"unit": unit, "date_order": times.order}
+    if roles.price:
+        values["price"], found["price_unit"] = read_prices(table, roles.price)
+    if roles.temperature:
+        values["temperature"] = read_temperatures(table, source, roles.temperature)
+    if roles.control:
+        values["control"] = read_demand(table, roles.control)
+    meters, labels = Labels.of(table, roles.meter), Labels.of(table, roles.product)
     # Only the stamps are still needed, for messages; the rest is most of the memory in use.
     table = replace(table, cells=table.cells.select(list(times.columns)))
     pa.default_memory_pool().release_unused()
@@ -98,15 +99,15 @@ def interpret(
     series = lay_out(table, times, zone, meters.codes, labels.codes, values)
     if source.cumulative:
         series = replace(series, values=series.values | {"kwh": _differences(series)})
-    series = _in_kwh(series, found["unit"])
-    if not np.isfinite(series.values["kwh"]).any():
-        raise table.fault(f"{demand.strip()!r} holds no readings; check {table.key('demand')}.")
+    series = _in_kwh(series, unit)
+    if np.isnan(series.values["kwh"]).all():
+        raise table.fault(f"no reading covers a known span of time; check {table.key('end')}.")
     _note_oddities(table, source, times, series)
 
     for role, names in (("time", times.columns), ("end", times.end_columns)):
         if names and set(names) <= set(headings):
-            found[role] = names if len(names) > 1 else names[0]
-    found |= {role: name for role, name in chosen.items() if name in headings}
+            found[role] = names[0] if len(names) == 1 else names
+    found |= {role: name for role, name in roles._asdict().items() if name in headings}
     if not series.by_day and times.slot_dates is None:
         found["stamps"] = "end" if times.ending else "start"
     notes = tuple(dict.fromkeys(table.notes))
@@ -122,81 +123,6 @@ def clock_zone(table: Table, times: Times, default: str | None) -> str:
             f"The times state no zone and were taken as UTC; set {table.key('timezone')}."
         )
     return zone or "UTC"
-
-
-def _made_long(table: Table, source: DataSource, products: Sequence[str]) -> Table:
-    wide = columns.named(table, "demand", source.demand)
-    if len(wide) == 1:
-        return table
-    by_product = columns.stack_products(table, products, holding=columns.VALUES)
-    if by_product is not table and (not wide or {*wide} == {*by_product.stacked[columns.VALUES]}):
-        return by_product
-    if not wide:
-        return columns.stack_times_of_day(table)
-    if "*" in str(source.demand):  # a pattern does not mean the columns that have another role
-        roles = (source.price, source.temperature, source.control)
-        taken = [*read_times(table)[1].columns, *(table.find("demand", r) for r in roles if r)]
-        others = f"{columns.PRICE}|{columns.TEMPERATURE}|^control|^total"
-        wide = [name for name in matching(wide, "", but=others) if name not in taken] or wide
-    return table.stack(columns.METERS, wide, {columns.VALUES: wide})
-
-
-def _choose_columns(
-    table: Table, source: DataSource, times: Times, products: Sequence[str]
-) -> dict[str, str | None]:
-    given = [
-        (key, getattr(source, key))
-        for key in ("demand", "price", "temperature", "control", "meter", "product")
-    ]
-    taken = {
-        name
-        for key, name in given
-        if isinstance(name, str) and "*" not in name
-        for name in columns.named(table, key, name)
-    }
-    free = [n for n in table.names if n not in (*taken, *times.columns, *times.end_columns)]
-    free = [name for name in free if name not in table.stacked]
-    chosen: dict[str, str | None] = {}
-
-    def settle(role: str, name: str | None) -> None:
-        chosen[role] = name
-        if name in free:
-            free.remove(name)
-
-    if columns.METERS in table.names:
-        settle("meter", columns.METERS)
-    else:
-        measures = rf"{columns.DEMAND}|wh\b|[km]w\b|read|type|name of|count\b|class|status|s$"
-        settle(
-            "meter",
-            choose(table, "meter", *(matching(free, p, measures)[:1] for p in columns.METER)),
-        )
-    wanted = is_by_day(times) or source.product or columns.PRODUCT in table.names
-    settle("product", columns.choose_product(table, free, products) if wanted else None)
-    free = [name for name in columns.numeric(table, ()) if name in free]
-    priced_elsewhere = source.price_file or source.rates
-    settle("price", None if priced_elsewhere else columns.choose_price(table, free))
-    settle("temperature", choose(table, "temperature", matching(free, columns.TEMPERATURE)))
-    settle("control", choose(table, "control", matching(free, r"^control\b")))
-    settle("demand", columns.choose_demand(table, free))
-    for name in matching(free, columns.EXPORT, but=columns.PRICE):
-        table.notes.append(f"The column {name!r} was not subtracted from demand.")
-    return chosen
-
-
-def _files_are_meters(table: Table, times: Times) -> bool:
-    """Files for the same times are meters. Files that follow one another are one meter's."""
-    if FILE_COLUMN not in table.names:
-        return False
-    files, names = table.labels(FILE_COLUMN)
-    spans = pd.Series(times.wall).groupby(files).agg(["min", "max"])
-    side_by_side = (spans["max"] - spans["min"]).sum() > 1.25 * np.ptp(times.wall)
-    reading = "a meter each" if side_by_side else "parts of one record"
-    table.notes.append(
-        f"Took the {len(names)} files as {reading}; otherwise set {table.key('meter')} to "
-        + ('"".' if side_by_side else f'"{FILE_COLUMN}".')
-    )
-    return bool(side_by_side)
 
 
 def _differences(series: Series) -> Array:
@@ -215,16 +141,16 @@ def _in_kwh(series: Series, unit: str) -> Series:
 def _note_oddities(table: Table, source: DataSource, times: Times, series: Series) -> None:
     kwh, continues = series.values["kwh"], series.continues
 
-    def note(rows: np.ndarray, noun: str, remark: str) -> None:
+    def note(rows: Mask, noun: str, remark: str) -> None:
         if rows.any():
-            first = table.place(series.rows[rows.argmax()])
+            first = table.place(series.rows[int(rows.argmax())])
             table.notes.append(f"{counted(rows.sum(), noun)} {remark}, the first at {first}.")
 
     note(np.isnan(kwh), "reading", "missing")
     note(kwh < 0, "reading", "below zero, kept as net exports")
     gaps = np.append(0, (series.starts[1:] - series.ends[:-1]) * continues)
     if not (series.by_day and series.products.any()):  # a product need not be sold every day
-        note(gaps > 0, "gap", f"in the record, of {gaps.sum() / 3600:,.6g} hours in all")
+        note(gaps > 0, "gap", f"in the record, of {gaps.sum() / 3600:,.6g} h in all")
     changes = np.diff(kwh)[continues]
     rising = len(changes) >= 11 and not (changes < 0).any() and (changes > 0).mean() > 0.5
     if rising and source.cumulative is None:

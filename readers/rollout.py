@@ -7,7 +7,7 @@ import numpy as np
 from ..market.arrays import Array
 from ..market.observations import Observations
 from ..market.schedule import Schedule
-from .numbers import read_numbers
+from .numerals import read_numbers
 from .source import DataSource
 from .stamps import DAY
 from .table import Table, fold

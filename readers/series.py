@@ -11,7 +11,7 @@ from ..market.arrays import Array, Index, Mask
 from .clock import Seconds, to_instants, to_wall
 from .lengths import UNKNOWN, gaps_within, interval_lengths, period_lengths, usual_step
 from .stamps import DAY
-from .table import Table, counted
+from .table import Table, counted, fold
 from .times import Times
 
 Codes = NDArray[np.int32]
@@ -23,8 +23,12 @@ class Labels(NamedTuple):
 
     @classmethod
     def of(cls, table: Table, column: str | None) -> Self:
-        """A column's labels. Without a column, every row has the same blank one."""
-        return cls(*table.labels(column)) if column else cls(np.zeros(len(table), np.int32), [""])
+        """A column's labels, whatever their case. Without a column, every row has a blank one."""
+        if not column:
+            return cls(np.zeros(len(table), np.int32), [""])
+        codes, cells = table.labels(column)
+        _, firsts, alike = np.unique([*map(fold, cells)], return_index=True, return_inverse=True)
+        return cls(alike.astype(np.int32)[codes], [cells[first] for first in firsts])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,7 @@ class Series:
 
     @property
     def continues(self) -> Mask:
-        """Whether the next row is of the same meter, and of the same product in a table of totals."""
+        """Whether the next row is of the same meter and, among totals, the same product."""
         same = self.meters[1:] == self.meters[:-1]
         return same & (self.products[1:] == self.products[:-1]) if self.by_day else same
 
@@ -113,8 +117,8 @@ def lay_out(
     starts, ends = (stamps - lengths, stamps) if ending else (stamps, stamps + lengths)
     if (unknown := lengths == UNKNOWN).any():
         table.notes.append(
-            f"Left out {counted(unknown.sum(), 'row')} for periods of unknown length, the first at "
-            f"{table.place(series.rows[unknown.argmax()])}; name a column of ends in {table.key('end')}."
+            f"Left out {counted(unknown.sum(), 'row')} for periods of unknown length, the first "
+            f"at {table.place(series.rows[int(unknown.argmax())])}; give {table.key('end')}."
         )
     return _without_overlaps(table, replace(series, starts=starts, ends=ends)[~unknown], main)
 
@@ -147,7 +151,7 @@ def _without_repeats(table: Table, times: Times, series: Series, main: str) -> S
     for column in series.values.values():
         clash = np.abs(column[involved] - column[kept]) > 0
         if clash.any():
-            row, other = series.rows[involved[clash.argmax()]], series.rows[kept[clash.argmax()]]
+            row, other = (int(series.rows[rows[clash][0]]) for rows in (involved, kept))
             stamp = " ".join(table.cell(name, row) for name in times.columns)
             keys = [k for k in ("meter", "product", "where") if hasattr(table.source, k)]
             raise table.fault(
@@ -174,11 +178,11 @@ def _without_overlaps(table: Table, series: Series, main: str) -> Series:
             f"Dropped {counted(stray.sum(), 'empty row')} between the regular times."
         )
     if (overlaps := overlapping(series)).any():
-        at = overlaps.argmax()
+        at = int(overlaps.argmax())
+        minutes = (series.ends[at] - series.starts[at]) / 60
         raise table.fault(
-            f"this row begins within the {(series.ends[at] - series.starts[at]) / 60:,g} minutes of "
-            f"the one at {table.place(series.rows[at])}; mend its time, or set {table.key('end')} "
-            f"or {table.key('interval_minutes')}.",
+            f"begins within the {minutes:,g} minutes of the row at {table.place(series.rows[at])}; "
+            f"mend its time, or set {table.key('end')} or {table.key('interval_minutes')}.",
             series.rows[at + 1],
         )
     return series

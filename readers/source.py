@@ -32,6 +32,10 @@ def _as_text(given: Any) -> Any:
     return str(given) if type(given) is int else given
 
 
+def _as_source(given: Any) -> Any:
+    return {"file": given} if isinstance(given, str | PathLike) else given
+
+
 Text = Annotated[str, BeforeValidator(_as_text)]
 Columns = Text | Annotated[tuple[Text, ...], Field(min_length=1)]
 
@@ -50,7 +54,7 @@ class Source(Section):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: Timezone | None = None
     stamps: Literal["start", "end"] | None = None
-    interval_minutes: int | None = Field(None, ge=1, le=366 * 1440)
+    interval_minutes: int | None = Field(default=None, ge=1, le=366 * 1440)
     product: Text | None = None
     price: Text | None = None
     price_unit: Annotated[str, AfterValidator(checked_price_unit)] | None = None
@@ -87,13 +91,7 @@ class DataSource(Source):
     temperature: Text | None = None
     temperature_unit: Literal["C", "F"] | None = None
     control: Text | None = None
-    price_file: (
-        Annotated[
-            Source,
-            BeforeValidator(lambda v: {"file": v} if isinstance(v, str | PathLike) else v),
-        ]
-        | None
-    ) = None
+    price_file: Annotated[Source, BeforeValidator(_as_source)] | None = None
     rates: tuple[RateChange, ...] | None = None
 
     @model_validator(mode="after")

@@ -15,17 +15,21 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .table import Table, distinct, pc
+from ..market.arrays import Array
+from .table import Table, cast_filled, distinct, pc
 
 DAY = 86_400
 Floats = NDArray[np.float32]  # exact for days since 1970 and for seconds of a day
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal() - _EPOCH
+_FIRST_DAY, _LAST_DAY = (date(year, 1, 1).toordinal() - _EPOCH for year in (1900, 2150))
 _ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december"
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bat$|[年月日]")
-_HALVES = r"(?i)^(?P<date>.*?)(?:(?:^|[\s\p{Z}T_,]+)(?P<clock>\d\d?(?:[:h]\d\d|\.\d\d(?:\.\d\d)?$| ?[ap]\.?m).*))?$"
+_CLOCK_START = r"\d\d?(?:[:h]\d\d|\.\d\d(?:\.\d\d)?$| ?[ap]\.?m)"
+_HALVES = rf"(?i)^(?P<date>.*?)(?:(?:^|[\s\p{{Z}}T_,]+)(?P<clock>{_CLOCK_START}.*))?$"
+_AFTER_DATE = re.compile(rf"\s+(?:[-–]|to|bis)\s+|[\sT_,]+{_CLOCK_START}", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(\d\d?)(?:[:.h]([0-5]\d)(?:[:.]([0-5]\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\b\.?)?\s*"
     r"\(?(?P<zone>[a-z/*]*)\)?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?:\[.*\])?"
@@ -47,9 +51,7 @@ class Stamps(NamedTuple):
 
 def is_dated(cell: str) -> bool:
     """Whether a cell is a date, perhaps with a time, or a range that begins with one."""
-    first = re.split(
-        r"\s+(?:[-–]|to|bis)\s+|[\sT_,]+\d\d?(?:[:h]\d\d|\.\d\d\b| ?[AaPp]\.?[Mm])", cell[:80]
-    )[0]
+    first = _AFTER_DATE.split(cell[:80])[0]
     return any(_day(first, order) is not None for order in _ORDERS)
 
 
@@ -63,8 +65,8 @@ def parse_stamps(table: Table, column: pa.ChunkedArray, order: str | None) -> St
     top = [cell for cell in column[:50].to_pylist() if cell[:1].isdigit()] or [""]
     if all(re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:]+", cell) for cell in top):
         with suppress(pa.ArrowInvalid):
-            filled = pc.if_else(pc.equal(column, ""), None, column)
-            return _from_timestamps(filled.cast(pa.timestamp("s")))
+            stamps = _from_timestamps(cast_filled(column, pa.timestamp("s")))
+            return stamps._replace(seconds=np.nan_to_num(stamps.seconds, copy=False))
     if re.match(_COMPACT, top[0]):
         column = pc.replace_substring_regex(column, _COMPACT, r"\1-\2-\3 \4:\5\7")
     elif re.fullmatch(r"(\d{5}|\d{9,10}|\d{13})([.,]\d+)?", top[0]):
@@ -87,17 +89,17 @@ def parse_stamps(table: Table, column: pa.ChunkedArray, order: str | None) -> St
 
 
 def _from_timestamps(column: pa.ChunkedArray) -> Stamps:
-    def seconds_of(stamps: pa.ChunkedArray) -> NDArray[np.float64]:
-        per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[stamps.type.unit]
-        ticks = stamps.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy()
-        return np.round(ticks / per_second)
-
-    wall = seconds_of(column)
+    wall = _nearest_seconds(pc.local_timestamp(column) if column.type.tz else column)
     offsets = np.full(len(wall), nan, np.float32)
     if column.type.tz:
-        utc, wall = wall, seconds_of(pc.local_timestamp(column))
-        offsets[:] = wall - utc
+        offsets[:] = wall - _nearest_seconds(column)
     return _from_seconds(wall, offsets)
+
+
+def _nearest_seconds(column: pa.ChunkedArray) -> Array:
+    ticks = column.cast(pa.int64()).to_numpy()
+    seconds = ticks / {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
+    return np.round(seconds, out=seconds)
 
 
 def _from_counts(column: pa.ChunkedArray) -> Stamps:
@@ -111,13 +113,14 @@ def _from_counts(column: pa.ChunkedArray) -> Stamps:
     return _from_seconds(np.round(wall), np.full(len(wall), offset, np.float32))
 
 
-def _from_seconds(wall: NDArray[np.float64], offsets: Floats) -> Stamps:
-    days = np.floor(wall / DAY)
-    days[np.abs(days) > 80_000] = nan  # beyond the years that `_day` accepts, give or take
-    seconds = (wall - days * DAY).astype(np.float32)
+def _from_seconds(wall: Array, offsets: Floats) -> Stamps:
+    days = np.floor(wall / DAY).astype(np.float32)
+    days[(days < _FIRST_DAY) | (days > _LAST_DAY)] = nan
+    wall -= np.multiply(days, DAY, dtype=float)
+    seconds = wall.astype(np.float32)
     if not (seconds > 0).any():
         seconds[:] = nan  # plain dates
-    return Stamps(days.astype(np.float32), seconds, offsets)
+    return Stamps(days, seconds, offsets)
 
 
 def _date_order(table: Table, dates: list[str]) -> str | None:
@@ -171,10 +174,10 @@ def _day(text: str, order: str) -> int | None:
     if len(year) == 2:
         year = ("20" if year < "70" else "19") + year
     try:
-        valid = "1900" <= year < "2200" and len(year) == 4 and len(month + day) <= 4
-        return date(int(year), int(month), int(day)).toordinal() - _EPOCH if valid else None
-    except ValueError:
+        days = date(int(year), int(month), int(day)).toordinal() - _EPOCH
+    except (ValueError, OverflowError):
         return None
+    return days if _FIRST_DAY <= days <= _LAST_DAY else None
 
 
 def _clock(text: str) -> tuple[float, float]:

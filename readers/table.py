@@ -56,6 +56,10 @@ class Table:
     def key(self, option: str) -> str:
         return f"{self.section}.{option}"
 
+    def heading(self, name: str) -> str:
+        """A column as the user knows it, quoted."""
+        return listing(self.stacked.get(name, [name]), 3)
+
     def place(self, row: int | np.integer) -> str:
         return self.locate(int(self.origins[row]))
 
@@ -117,7 +121,13 @@ class Table:
 
 
 def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    return pc.utf8_trim(column.cast(pa.string()).fill_null(""), _PADDING)
+    return pc.utf8_trim(column.cast(pa.string()), _PADDING).fill_null("")
+
+
+def cast_filled(text: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+    """Arrow's own strict, fast conversion, with blanks as nulls. It raises on anything else."""
+    parts = [pc.if_else(pc.equal(part, ""), None, part).cast(kind) for part in text.chunks]
+    return pa.chunked_array(parts, kind)
 
 
 def distinct(text: pa.ChunkedArray) -> tuple[NDArray[np.int32], list[str]]:

@@ -1,7 +1,8 @@
 """Each meter's use of each product, day by day or bill by bill."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -33,6 +34,10 @@ class Tally:
     control: Array | None
     notes: list[str]
 
+    def __getitem__(self, rows: Mask) -> Self:
+        by_row = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray) and k != "kwh"}
+        return replace(self, kwh=self.kwh[:, rows], **{k: v[rows] for k, v in by_row.items()})
+
 
 def tally(
     readings: Readings, products: Sequence[str], schedule: Schedule | None, section: str
@@ -45,12 +50,15 @@ def tally(
                 f"the column of products in {section}.product, or give a column for each product."
             )
         return _tally_totals(readings, products, schedule)
-    if not (schedule or labelled or len(products) == 1):
+    zone = schedule.timezone if schedule else readings.zone
+    if labelled or len(products) == 1:
+        schedule = all_day(zone, products[0])
+    elif not schedule:
         raise InputError(
             f"{readings.name}: interval readings need a [schedule] to say which hours belong to "
             f"each product, or a column of products named in {section}.product."
         )
-    return _tally_intervals(readings, products, schedule)
+    return _tally_intervals(readings, products, schedule, labelled)
 
 
 def product_places(name: str, labels: Sequence[str], products: Sequence[str]) -> Index:
@@ -58,7 +66,7 @@ def product_places(name: str, labels: Sequence[str], products: Sequence[str]) ->
         return np.zeros(1, dtype=np.intp)
     if ((places := places_of(labels, products)) < 0).any():
         raise InputError(
-            f"{name}: names the product {labels[places.argmin()]!r}, but the scenario's are "
+            f"{name}: names the product {labels[int(places.argmin())]!r}, but the scenario's are "
             f"{listing(products)}; use the same names in both."
         )
     return places
@@ -75,75 +83,51 @@ def mean_over_spans(daily: Array, first: Dates, dates: Dates, spans: Index) -> A
 
 
 def _tally_intervals(
-    readings: Readings, products: Sequence[str], schedule: Schedule | None
+    readings: Readings, products: Sequence[str], schedule: Schedule, labelled: bool
 ) -> Tally:
-    series, notes, count = readings.series, [], len(products)
-    starts, ends = series.starts, series.ends
-    by_label = schedule is None or readings.products != [""]
-    cuts = (
-        all_day(schedule.timezone if schedule else readings.zone)
-        if by_label or not schedule
-        else schedule
-    )
-    grid = Grid(
-        readings.name, starts.min(), ends.max(), cuts, cuts.products if by_label else products
-    )
-    meters = len(readings.meters)
-    groups = series.meters
-    if by_label:
-        places = product_places(readings.name, readings.products, products)
-        groups = (groups * count + places[series.products]).astype(np.int32)
+    """If the readings are `labelled` with their products, the schedule only cuts them into days."""
+    series, notes = readings.series, []
+    starts, ends, values = series.starts, series.ends, series.values
+    grid = Grid(readings.name, starts.min(), ends.max(), schedule, products)
+    meters, count = len(readings.meters), len(products)
 
     def integrate(rates: Array) -> tuple[Array, Array]:
-        sums, covered = grid.integrate(
-            starts, ends, rates, groups, meters * count if by_label else meters
-        )
-        if by_label:
-            return tuple(a.reshape(meters, count, -1).swapaxes(1, 2) for a in (sums, covered))  # pyright: ignore
+        if not labelled:
+            return grid.integrate(starts, ends, rates, series.meters, meters)
+        places = product_places(readings.name, readings.products, products)[series.products]
+        tables = grid.integrate(starts, ends, rates, series.meters * count + places, meters * count)
+        sums, covered = (t.sum(axis=2).reshape(meters, count, -1).swapaxes(1, 2) for t in tables)
         return sums, covered
 
-    def totals(name: str) -> tuple[Array, Array]:
-        sums, covered = integrate(series.values[name] / (ends - starts))
-        if by_label:  # nothing says whose a lost hour was, so only a whole, ordinary day will do
-            complete = (covered.sum(axis=2, keepdims=True) == DAY) & (grid.seconds == DAY)
-            return np.where(complete & (covered > 0), sums, np.nan), covered
+    def totals(energy: Array) -> tuple[Array, Array]:
+        sums, covered = integrate(energy / (ends - starts))
+        if labelled:  # nothing says whose a lost hour was, so only a whole, ordinary day will do
+            whole = (covered.sum(axis=2) == DAY) & (grid.seconds.sum(axis=1) == DAY)
+            return np.where(whole[..., None] & (covered > 0), sums, np.nan), covered
         # Scaling to the hours on the clock keeps a day of 23 or 25 from looking low or high.
-        return np.where(
-            covered == grid.seconds, sums * ratio(3600 * grid.hours, grid.seconds), np.nan
-        ), covered
+        sums *= ratio(np.round(3600 * grid.hours), grid.seconds)
+        return np.where(covered == grid.seconds, sums, np.nan), covered
 
-    kwh, covered = totals("kwh")
-    hours = covered.max(axis=0) / 3600 if by_label else grid.hours
+    kwh, covered = totals(values["kwh"])
+    hours = covered.max(axis=0) / 3600 if labelled else grid.hours
     prices = temperature = control = None
-    if "price" in series.values:
-        sums, seconds = integrate(series.values["price"])
-        whole = (seconds >= covered) & (seconds > 0)
-        prices = pooled_prices(np.where(whole, ratio(sums, seconds), np.nan), notes)
-    if "temperature" in series.values:
-        temperature = ratio(*(a.sum(axis=(0, 2)) for a in integrate(series.values["temperature"])))
-    if "control" in series.values:
-        control = known_mean(totals("control")[0])
+    if "price" in values:
+        sums, seconds = integrate(values["price"])
+        prices = _pooled_prices(np.where(seconds >= covered, ratio(sums, seconds), np.nan), notes)
+    if "temperature" in values:
+        temperature = ratio(*(table.sum(axis=(0, 2)) for table in integrate(values["temperature"])))
+    if "control" in values:
+        control = _known_mean(totals(values["control"])[0])
     if changed := (grid.seconds.sum(axis=1) != DAY).sum():
-        treatment = "Left out" if by_label else "Scaled to 24 hours"
-        notes.append(f"{treatment} {counted(changed, 'day')} on which the clocks changed.")
+        treatment = "left out" if labelled else "scaled to 24 hours"
+        notes.append(f"The clocks changed on {counted(changed, 'day')}, {treatment}.")
     if straddling := grid.count_straddling(starts, ends):
         notes.append(
-            f"Split {counted(straddling, 'reading')} between products or days, in proportion to time."
+            f"Split {counted(straddling, 'reading')} evenly across a change of product or day."
         )
     spans = np.ones(len(grid.dates), dtype=np.intp)
-    seen = covered.any(axis=(0, 2))
-    by_day = [None if a is None else a[seen] for a in (hours, prices, temperature, control)]
-    return Tally(
-        grid.dates[seen],
-        spans[seen],
-        hours[seen] > 0,
-        by_day[0],
-        kwh[:, seen],
-        by_day[1],
-        by_day[2],
-        by_day[3],
-        notes,
-    )
+    days = Tally(grid.dates, spans, hours > 0, hours, kwh, prices, temperature, control, notes)
+    return days[np.asarray(covered.any(axis=(0, 2)))]
 
 
 def _tally_totals(readings: Readings, products: Sequence[str], schedule: Schedule | None) -> Tally:
@@ -162,11 +146,11 @@ def _tally_totals(readings: Readings, products: Sequence[str], schedule: Schedul
 
     tables = {name: spread(values) for name, values in series.values.items()}
     kwh = tables["kwh"] / spans[:, None]
-    prices = pooled_prices(tables["price"], notes) if "price" in tables else None
-    control = known_mean(tables["control"]) / spans[:, None] if "control" in tables else None
+    prices = _pooled_prices(tables["price"], notes) if "price" in tables else None
+    control = _known_mean(tables["control"]) / spans[:, None] if "control" in tables else None
     temperature = None
     if "temperature" in tables:
-        temperature = known_mean(known_mean(tables["temperature"]).T)
+        temperature = _known_mean(_known_mean(tables["temperature"]).T)
     if schedule:
         days = np.arange(dates[0], (dates + spans).max())
         hours = mean_over_spans(schedule.hours_by_day(days, products), dates[0], dates, spans)
@@ -178,13 +162,13 @@ def _tally_totals(readings: Readings, products: Sequence[str], schedule: Schedul
                 "schedule does not offer it; check the schedule's days, seasons and holidays."
             )
     else:
-        hours, offered = None, np.isfinite(spread(np.ones(len(series)))).any(axis=0)
+        hours, offered = None, np.asarray(np.isfinite(spread(np.ones(len(series)))).any(axis=0))
         if prices is not None:
             offered &= np.isfinite(prices) | (np.nan_to_num(kwh) != 0).any(axis=0)
         if not offered.all():
             notes.append(
-                "A product was taken as not on offer where it has no entry, which is "
-                f"{counted((~offered).sum(), 'time')}; add a [schedule] if those are missing readings."
+                f"In {counted((~offered).sum(), 'case')} a product has no entry, and was taken as "
+                "not on offer; add a [schedule] if those are missing readings."
             )
     return Tally(
         dates,
@@ -199,12 +183,12 @@ def _tally_totals(readings: Readings, products: Sequence[str], schedule: Schedul
     )
 
 
-def known_mean(values: Array) -> Array:
+def _known_mean(values: Array) -> Array:
     """The mean down the first axis of whatever is not NaN."""
     return ratio(np.nansum(values, axis=0), np.isfinite(values).sum(axis=0))
 
 
-def pooled_prices(by_meter: Array, notes: list[str]) -> Array:
+def _pooled_prices(by_meter: Array, notes: list[str]) -> Array:
     if (np.fmax.reduce(by_meter) - np.fmin.reduce(by_meter) > 1e-9).any():
         notes.append("The meters paid different prices at the same time; their mean was used.")
-    return known_mean(by_meter)
+    return _known_mean(by_meter)

@@ -60,7 +60,7 @@ def detect_encoding(path: Path) -> str:
         even, odd = block[::2].count(0), block[1::2].count(0)
         if abs(even - odd) > len(block) / 4:
             return "utf-16-be" if even > odd else "utf-16-le"
-        if 0 in block.rstrip(b"\0"):
+        if sum(map(block.count, range(1, 9))) > len(block) / 100:  # control characters
             raise InputError(f"{path}: is not a text file; if it is an archive, unpack it.")
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
@@ -69,6 +69,9 @@ def detect_encoding(path: Path) -> str:
                 block = file.read(MEGABYTE)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError as error:
+            text = error.object.decode(errors="replace")
+            if len(re.findall("[^\0-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+                raise  # UTF-8 with a stray byte: any code page would garble the rest
             return _code_page(error.object)
     return "utf-8"
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..market.arrays import Array, Mask
 from .columns import named, words
-from .numbers import is_number, is_numeric, read_numbers
+from .numerals import is_number, read_numbers
 from .stamps import DAY, Floats, Stamps, is_clock, is_dated, offset_in, parse_stamps
 from .table import Table, counted, listing, pc
 
@@ -64,7 +64,8 @@ def read_times(table: Table) -> tuple[Table, Times]:
     if seconds[0] > 0 and not slot:  # some files close each day with 00:00 under the same date
         closes = (seconds[1:] == 0) & (seconds[:-1] >= DAY - 3600) & (np.diff(stamps.days) == 0)
         seconds[1:][closes] = DAY
-    wall = stamps.days.astype(float) * DAY + seconds
+    wall = np.multiply(stamps.days, DAY, dtype=np.float64)
+    wall += seconds
     spans = None
     if ends is not None:
         spans = (ends.days - stamps.days) * DAY + np.nan_to_num(ends.seconds) - seconds
@@ -78,7 +79,11 @@ def read_times(table: Table) -> tuple[Table, Times]:
     ending = table.source.stamps == "end" if table.source.stamps else evidently_ending
     slot_dates = None
     if slot:  # numbering from 1 or from 0 has already settled which interval a row is
-        ending, slot_dates, spans = False, wall - seconds, np.full(len(wall), slot, np.float32)
+        ending, slot_dates, spans = (
+            False,
+            wall - seconds.astype(np.float64),
+            np.full(len(wall), slot, np.float32),
+        )
     clocked = bool(np.isfinite(stamps.seconds).any())
     times = Times(
         columns, end_columns, wall, stamps.offsets, spans, ending, clocked, slot_dates, stamps.order
@@ -89,8 +94,16 @@ def read_times(table: Table) -> tuple[Table, Times]:
     return table.keep(dated), times.keep(dated)
 
 
-def _mostly(cells: list[str], test: Callable[[str], object]) -> bool:
-    return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells) > 0
+def _mostly(cells: list[str], test: Callable[[str], object], share: float = 0.5) -> bool:
+    cells = [cell for cell in cells if re.search(r"\d", cell)]  # not the words of a footer
+    return sum(bool(test(cell)) for cell in cells) >= share * len(cells) > 0
+
+
+def _is_whole(cell: str) -> bool:
+    try:
+        return float(cell).is_integer()
+    except ValueError:
+        return False
 
 
 def _choose_columns(table: Table) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -158,7 +171,7 @@ def _time_of_day(table: Table, date: tuple[str, ...], clocks: list[str]) -> tupl
         if name not in date
         and re.search(_SLOT, words(name))
         and len(words(name).split()) <= 3
-        and _mostly(table.sample(name), re.compile(r"\d{1,4}|\d\d?[.,][0-5]\d").fullmatch)
+        and _mostly(table.sample(name), is_number)
         # A day with a single row, or a single number, is not divided into intervals.
         and len(table.labels(date[-1])[1]) < len(table)
         and len(set(zip(table.sample(date[-1]), table.sample(name), strict=False)))
@@ -185,10 +198,10 @@ def _parse(
     elif not pa.types.is_timestamp(first.type):
         first = table.text(columns[0])
     stamps, ends = _parse_ranges(table, first, order)
-    if not (rest := columns[parts:]):
+    if not (rest := list(columns[parts:])):
         return stamps, ends, None
     slot = None
-    if is_numeric(table, rest[0]) and not re.search(r"[.,]", "".join(table.sample(rest[0]))):
+    if _mostly(table.sample(rest[0]), _is_whole, share=0.9):
         seconds, slot = _numbered(table, rest, np.isfinite(stamps.days))
         clock = stamps._replace(seconds=seconds)
     else:
@@ -215,7 +228,7 @@ def _parse_ranges(
     return parse_stamps(table, column, order), None
 
 
-def _numbered(table: Table, columns: tuple[str, ...], dated: Mask) -> tuple[Floats, int | None]:
+def _numbered(table: Table, columns: list[str], dated: Mask) -> tuple[Floats, int | None]:
     """Seconds since midnight from an hour and minute, from HHMM, or from an interval's number."""
     number, *minutes = (read_numbers(table.keep(dated), name) for name in columns)
     seconds = np.full(len(table), np.nan, np.float32)
@@ -265,6 +278,5 @@ def _account_for_undated(table: Table, columns: tuple[str, ...], dated: Mask) ->
             )
         seen.add(table.origins[row])
     if seen:
-        table.notes.append(
-            f"Skipped {counted(len(seen), 'row')} of text or totals, the first at {table.place(rows[0])}."
-        )
+        skipped = counted(len(seen), "row")
+        table.notes.append(f"Skipped {skipped} of text or totals, from {table.place(rows[0])}.")

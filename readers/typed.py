@@ -79,8 +79,9 @@ def read_parquet(path: Path) -> Sheet:
 
 def read_frame(frame: pd.DataFrame) -> Sheet:
     """The index counts as columns, unless it only numbers the rows."""
+    frame = pd.DataFrame(frame)  # a Series will do
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    columns = [
+    columns: list[tuple[object, pd.Index | pd.Series]] = [
         (level.name or "index", level) for level in levels if level.name or level.dtype.kind != "i"
     ]
     for name, column in frame.items():

@@ -1,19 +1,33 @@
 """Units as headers and options spell them."""
 
 import re
+import unicodedata
 
 from ..market.errors import InputError
 
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
-_UNIT = re.compile(r"[kmgt]wh|[kmg]w(?![a-z])|(?<![a-z/])wh?(?![a-z/])")
+_SPELLINGS = {  # tried in order, so that "Kilowatt-hours" and "kW h" both become "kwh"
+    r"(?:(k)ilo|(m)ega|(g)iga|(t)era)[ -]?watts?": r"\1\2\3\4w",
+    r"(?<![a-z])watt(?=s?[ _-]?h)": "w",
+    r"(?<![a-z])watts?(?![a-z])": "(w)",
+    r"(?<![a-z])([kmgt]?)[ _]?w[ _·*.-]?h(?:ours?|rs?)?(?![a-z])": r" \1wh",
+}
+_LONE_WATT = r"(?:^|[(\[]|(?:in|power|load)[ _])(w)(?![a-z/])"  # elsewhere, it may mean West
+_UNIT = re.compile(rf"([kmgt]wh|[kmg]w(?![a-z])|(?<![a-z])wh(?![a-z]))|{_LONE_WATT}")
+_SCALED = re.compile(r"thousand|million|(?<!\d)1?,?000s?\b|10\^")
 _HUNDREDTHS = re.compile(r"¢|pence|(?<![a-z])((euro?)?cents?|ct|rp|öre|øre|[cp])(?![a-z])")
 _CURRENCY = re.compile(r"[$€£¥]|(?<![a-z])(usd|eur|gbp|aud|cad|nzd|chf|dollars?|euros?)(?![a-z])")
 
 
 def unit_in(text: str) -> str | None:
     """The one unit of energy or power that `text` names, in its proper case."""
-    found = set(_UNIT.findall(text.lower()))
-    return found.pop().upper().replace("K", "k").replace("H", "h") if len(found) == 1 else None
+    text = unicodedata.normalize("NFKC", text).lower()
+    for spelling, symbol in _SPELLINGS.items():
+        text = re.sub(spelling, symbol, text)
+    found = {"".join(groups) for groups in _UNIT.findall(text)}
+    if len(found) != 1 or _SCALED.search(text):
+        return None
+    return found.pop().upper().replace("K", "k").replace("H", "h")
 
 
 def is_power(unit: str) -> bool:

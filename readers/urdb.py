@@ -113,7 +113,7 @@ def read_urdb(
         rate.name or Path(path).stem,
         tuple(names[period] for period in used),
         schedule,
-        np.round([each.rate + each.adj for each in chosen], 12),
+        np.array([round(each.rate + each.adj, 12) for each in chosen]),
         fixed,
         _omissions(rate, tiers, tier or 1),
     )
@@ -240,9 +240,9 @@ def _periods(schedule: Schedule, products: tuple[str, ...]) -> Index:
     periods[cells] = owners
     if (differs := periods[cells] != owners).any():
         hour = hours[int(differs.argmax())]
+        days = "weekends" if hour.day_of_week >= 5 else "weekdays"
         raise InputError(
-            f"URDB cannot hold this schedule: {hour:%H:%M} on {'weekends' if hour.day_of_week >= 5 else 'weekdays'} in "
-            f"{hour:%B} belongs to more than one product, and URDB knows only whole months, "
-            "weekdays and weekends."
+            f"URDB cannot hold this schedule: {hour:%H:%M} on {days} in {hour:%B} belongs to more "
+            "than one product, and URDB knows only whole months, weekdays and weekends."
         )
     return periods

@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -8,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..market.arrays import Array
-from .table import Table, listing, pc
+from ..market.errors import InputError
+from .table import Table, cast_filled, listing, pc
 
 _LARGEST = 1e15
 _SYMBOL = r"[$€£¥¢]|usd|eur|gbp"
@@ -18,10 +20,9 @@ _NUMBER = re.compile(
     (?P<unit>[kmgt]?wh?|°\s?[cf]?|(?:{_SYMBOL}|p|ct?)(?:/[km]wh)?)?(?(open)\))""",
     re.IGNORECASE | re.VERBOSE,
 )
+_GROUPED = r"[1-9]\d{0,2}(?:[G]\d{2,3})*[G]\d{3}"  # by thousands, or by lakhs
 _FORMS = {
-    mark: re.compile(
-        rf"(\d*|[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}})([{mark}]\d*)?(e.*)?"
-    )
+    mark: re.compile(rf"(\d*|{_GROUPED.replace('G', group)})([{mark}]\d*)?(e.*)?")
     for mark, group in (".,", ",.")
 }
 
@@ -39,10 +40,8 @@ def is_numeric(table: Table, name: str) -> bool:
 
 def stated_units(table: Table, name: str) -> str:
     """A column's heading, and any unit that its cells carry."""
-    units = {
-        match["unit"] or "" for cell in table.sample(name) if (match := _NUMBER.fullmatch(cell))
-    }
-    return " ".join([*table.stacked.get(name, [name]), *units])
+    units = {match["unit"] or "" for cell in table.sample(name) if (match := _parts(cell))}
+    return " ".join([*table.stacked.get(name, [name]), *(f"({unit})" for unit in units if unit)])
 
 
 def read_numbers(table: Table, name: str) -> Array:
@@ -62,9 +61,8 @@ def read_numbers(table: Table, name: str) -> Array:
 def _plain(table: Table, name: str) -> Array | None:
     """The fast path, for a column that a program wrote."""
     if (table.source.decimal or table.decimal or _evident_mark(table.sample(name))) == ".":
-        text = table.text(name)
         with suppress(pa.ArrowInvalid):
-            return pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()).to_numpy()
+            return cast_filled(table.text(name), pa.float64()).to_numpy()
     return None
 
 
@@ -75,7 +73,7 @@ def _formatted(table: Table, name: str) -> Array:
     for at, cell in enumerate(cells):
         if table.is_missing(cell):
             continue
-        match, digits = _NUMBER.fullmatch(cell), _digits(cell)
+        match, digits = _parts(cell), _digits(cell)
         if not (match and digits and _FORMS[mark].fullmatch(digits)):
             raise _not_a_number(table, name, int((codes == at).argmax()))
         negative = any(
@@ -85,12 +83,18 @@ def _formatted(table: Table, name: str) -> Array:
         values[at] = -value if negative else value
         units.add((match["unit"] or "").lower())
     if len(units := units - {""}) > 1:
-        raise table.fault(f"{name!r} mixes the units {listing(sorted(units))}; convert it to one.")
+        raise table.fault(
+            f"{table.heading(name)} mixes the units {listing(sorted(units))}; convert it to one."
+        )
     return values[codes]
 
 
+def _parts(cell: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell))
+
+
 def _digits(cell: str) -> str | None:
-    match = _NUMBER.fullmatch(cell)
+    match = _parts(cell)
     return match and re.sub(r"[\s'’]", "", match["digits"].lower())
 
 
@@ -110,16 +114,15 @@ def _decimal_mark(table: Table, name: str, cells: list[str]) -> str:
     if mark := _evident_mark(cell for other in table.names for cell in table.sample(other)):
         return mark
     raise table.fault(
-        f"{marked[0]!r} in {name!r} could have a decimal mark or a thousands mark; "
+        f"{marked[0]!r} in {table.heading(name)} could have a decimal mark or a thousands mark; "
         f'set {table.key("decimal")} to "." or ",".',
         pc.index(table.text(name), marked[0]).as_py(),
     )
 
 
-def _not_a_number(table: Table, name: str, row: int) -> ValueError:
-    cell = table.cell(name, row)[:60]
+def _not_a_number(table: Table, name: str, row: int) -> InputError:
     return table.fault(
-        f"{name!r} holds {cell!r}, which is not a usable number; mend it, check "
-        f"{table.key('decimal')}, or list it in {table.key('missing')} if it marks a missing value.",
+        f"{table.heading(name)} holds {table.cell(name, row)[:60]!r}, which is not a usable "
+        f"number; mend it, check {table.key('decimal')}, or list it in {table.key('missing')}.",
         row,
     )

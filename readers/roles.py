@@ -1,0 +1,112 @@
+"""Which column of a table of readings plays which role."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from . import columns
+from .columns import DEMAND, EXPORT, METERS, PRICE, PRODUCT, VALUES, choose, matching, named
+from .files import FILE_COLUMN
+from .numerals import is_numeric
+from .series import is_by_day
+from .source import DataSource
+from .table import Table, listing
+from .times import Times, read_times
+from .units import unit_in
+
+_MONEY = r"cost|charge|amount|bill\b|[$€£]"
+_TEMPERATURE = r"temp\b|temperat|°[cf]"
+_METER = r"meter|mpan|nmi|lcl|esi|zähler"
+_CUSTOMER = r"customer|household|account|site"
+_IDENTIFIER = r"( ?(id|no\.?|nr\.?|num|number|nummer|serial|name|code|ref|#))*"
+
+
+class Roles(NamedTuple):
+    """The column for each role, under the name of the option that sets it."""
+
+    demand: str
+    price: str | None
+    temperature: str | None
+    control: str | None
+    meter: str | None
+    product: str | None
+
+
+def made_long(table: Table, source: DataSource, products: Sequence[str]) -> Table:
+    """One reading a row, from a column for each product, time of day or meter."""
+    wide = named(table, "demand", source.demand)
+    if len(wide) == 1:
+        return table
+    by_product = columns.stack_products(table, products, holding=VALUES)
+    if by_product.stacked and (not wide or {*wide} == {*by_product.stacked[VALUES]}):
+        return by_product
+    if not wide:
+        return columns.stack_times_of_day(table)
+    if "*" in str(source.demand):  # a pattern does not mean the columns that have another role
+        taken = {*read_times(table)[1].columns, *_given(table, source)}
+        others = f"{PRICE}|{_MONEY}|{_TEMPERATURE}|^control|^total"
+        wide = [name for name in matching(wide, "", but=others) if name not in taken] or wide
+    return table.stack(METERS, wide, {VALUES: wide})
+
+
+def assign_roles(table: Table, source: DataSource, times: Times, products: Sequence[str]) -> Roles:
+    taken = {*times.columns, *times.end_columns, *table.stacked, *_given(table, source)}
+    if VALUES not in table.stacked:
+        taken.update(named(table, "demand", source.demand))
+
+    def free(*more_taken: str | None, numeric: bool = True) -> list[str]:
+        taken.update(name for name in more_taken if name)
+        return [n for n in table.names if n not in taken and (not numeric or is_numeric(table, n))]
+
+    meter, product, price = _meter(table, source, times, free(numeric=False)), None, None
+    if is_by_day(times) or source.product or PRODUCT in table.names:
+        product = columns.choose_product(table, free(meter, numeric=False), products)
+    if not (source.price_file or source.rates):
+        price = columns.choose_price(table, free(meter, product))
+    rest = free(meter, product, price)
+    temperature = choose(table, "temperature", matching(rest, _TEMPERATURE))
+    control = choose(table, "control", matching(rest, r"^control\b"))
+    demand = _demand(table, free(temperature, control))
+    for name in matching(free(demand), EXPORT, but=PRICE):
+        table.notes.append(f"The column {name!r} was not subtracted from demand.")
+    return Roles(demand, price, temperature, control, meter, product)
+
+
+def _given(table: Table, source: DataSource) -> list[str]:
+    """The columns that options assign to roles other than demand."""
+    return [
+        name for role in Roles._fields[1:] for name in named(table, role, getattr(source, role))
+    ]
+
+
+def _demand(table: Table, free: Sequence[str]) -> str:
+    if VALUES in table.stacked:
+        return VALUES
+    others = rf"{PRICE}|{_MONEY}|{_TEMPERATURE}|{EXPORT}|\b(id|number|no)\b"
+    possible = matching(free, "", but=others)
+    likely = [name for name in possible if unit_in(name) or matching([name], DEMAND)]
+    if column := choose(table, "demand", likely, possible):
+        return column
+    raise table.fault(
+        f"no column looks like demand; set {table.key('demand')} to one of {listing(table.names)}."
+    )
+
+
+def _meter(table: Table, source: DataSource, times: Times, free: Sequence[str]) -> str | None:
+    if METERS in table.names:
+        return METERS
+    # A meter's number, name and serial all tell the same meters apart, so the first will do.
+    ranked = (matching(free, f"^({kind}){_IDENTIFIER}$")[:1] for kind in (_METER, _CUSTOMER))
+    column = choose(table, "meter", *ranked)
+    if column or source.meter is not None or FILE_COLUMN not in table.names:
+        return column
+    # Files for the same times are meters. Files that follow one another are one meter's.
+    files, names = table.labels(FILE_COLUMN)
+    spans = pd.Series(times.wall).groupby(files).agg(["min", "max"])
+    side_by_side = (spans["max"] - spans["min"]).sum() > 1.25 * np.ptp(times.wall)
+    reading, other = ("a meter each", "") if side_by_side else ("parts of one record", FILE_COLUMN)
+    mend = f'otherwise set {table.key("meter")} to "{other}"'
+    table.notes.append(f"Took the {len(names)} files as {reading}; {mend}.")
+    return FILE_COLUMN if side_by_side else None
