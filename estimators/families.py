@@ -30,15 +30,23 @@ class Family(ABC):
         names: The parameters' names.
         logged: Which coordinates are logs.
         base_prices: The prices at which base quantities are stated.
-        offered: For each type of day, the products on offer.
+        offered: For each type of day, the products on offer; by default, all on every day.
     """
 
     names: list[str]
     logged: Mask
     responds = True
 
-    def __init__(self, products: Sequence[str], base_prices: Array, offered: Mask) -> None:
-        self.products, self.base_prices, self.offered = products, base_prices, offered
+    def __init__(
+        self, products: Sequence[str], base_prices: Array, offered: Mask | None = None
+    ) -> None:
+        self.products, self.base_prices = products, np.asarray(base_prices, dtype=float)
+        self.offered = np.ones((1, len(products)), dtype=bool) if offered is None else offered
+        self._lay_out()
+
+    @abstractmethod
+    def _lay_out(self) -> None:
+        """Set `names` and `logged`."""
 
     @abstractmethod
     def demand(self, coordinates: Array) -> Fitted: ...
@@ -75,9 +83,8 @@ class Family(ABC):
 class ExponentialFamily(Family):
     """The paper's λ and Q0."""
 
-    def __init__(self, products: Sequence[str], base_prices: Array, offered: Mask) -> None:
-        super().__init__(products, base_prices, offered)
-        self.names = [f"lambda[{product}]" for product in products] + ["q0"]
+    def _lay_out(self) -> None:
+        self.names = [f"lambda[{product}]" for product in self.products] + ["q0"]
         self.logged = np.ones(len(self.names), dtype=bool)
 
     def demand(self, coordinates: Array) -> ExponentialDemand:
@@ -109,14 +116,11 @@ class ExponentialFamily(Family):
 class _AnchoredFamily(Family):
     """Coordinates are the responses to price, then log base quantities by day type."""
 
-    def __init__(self, products: Sequence[str], base_prices: Array, offered: Mask) -> None:
-        super().__init__(products, base_prices, offered)
+    def _lay_out(self) -> None:
         self.signs = self._responses()
-        self._kinds, self._columns = np.nonzero(offered)
-        suffixes = [f", day type {kind + 1}" if len(offered) > 1 else "" for kind in self._kinds]
-        bases = [
-            f"base[{products[i]}{tail}]" for i, tail in zip(self._columns, suffixes, strict=True)
-        ]
+        self._kinds, self._columns = np.nonzero(self.offered)
+        days = [self._day_name(kind) for kind in range(len(self.offered))]
+        bases = [f"base[{self.products[i]}{days[kind]}]" for kind, i in np.argwhere(self.offered)]
         self.names = [*self.signs, *bases]
         self.logged = np.arange(len(self.names)) >= len(self.signs)
 
@@ -139,6 +143,12 @@ class _AnchoredFamily(Family):
             f"Wrong sign: {', '.join(wrong)} would have customers buy more at a higher price. "
             "That may be chance, or prices may have moved with something else that moves demand."
         ] * bool(wrong)
+
+    def _day_name(self, kind: int) -> str:
+        absent = [self.products[i] for i in np.flatnonzero(~self.offered[kind])]
+        if len(absent) > 2:
+            return f", day type {kind + 1}"
+        return f", days without {' or '.join(absent)}" if absent else ""
 
     def _base(self, coordinates: Array) -> Array:
         base = np.zeros(self.offered.shape)

@@ -1,6 +1,7 @@
 """Named linear limits on prices, and the best step that respects them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -10,7 +11,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import linprog, nnls
 
 from .arrays import Array, Mask
-from .errors import InfeasibleError
+from .errors import InfeasibleError, NoAnswerError
 
 _SLACK = 1e-12  # of the price level; lets a pair of opposite rows stand for an equality
 _ON_THE_LIMIT = 1e-8
@@ -72,31 +73,42 @@ class Constraints:
 
         The symmetric part of `metric` must be positive definite.
         """
-        best = prices + np.linalg.solve(metric, gradient)
+        best = prices + _solve(metric, gradient)
         if self.allow(best):
             return best.clip(*self.box)
         symmetric = (metric + metric.T) / 2
-        free = prices + np.linalg.solve(symmetric, gradient)
-        projected = self._project(free, np.linalg.cholesky(symmetric), _level(prices))
-        # A lopsided metric magnifies rounding; a plain projection removes it.
-        return self.nearest(projected)
+        symmetric += 1e-13 * metric.diagonal().max() * np.eye(len(metric))  # see `_solve`
+        free = prices + _solve(symmetric, gradient)
+        rough, held = self._project(free, np.linalg.cholesky(symmetric), _level(prices))
+        # The free optimum may be 10⁹ times further off than the answer, and takes its digits with
+        # it. So keep only which limits hold, and solve again from here with those as equalities.
+        rows, scale = self.rows[held], metric.diagonal().max()
+        system = np.block([[symmetric / scale, rows.T], [rows, np.zeros((len(rows), len(rows)))]])
+        with suppress(np.linalg.LinAlgError):
+            step = np.linalg.solve(
+                system, np.r_[gradient / scale, self.bounds[held] - rows @ prices]
+            )
+            if np.abs((exact := prices + step[: len(prices)]) - rough).max() < 1e-3 * _level(rough):
+                return self.nearest(exact)
+        return self.nearest(rough)
 
     def nearest(self, prices: Array) -> Array:
         """The allowed prices closest to the given ones."""
         if self.allow(clipped := prices.clip(*self.box)):
             return clipped
-        nearest = self._project(prices, np.eye(len(prices)), _level(prices))
+        nearest, _ = self._project(prices, np.eye(len(prices)), _level(prices))
         if self.excess(nearest).max() > _ON_THE_LIMIT:
             raise self._contradiction()
         return nearest.clip(*self.box)
 
-    def _project(self, point: Array, factor: Array, level: float) -> Array:
+    def _project(self, point: Array, factor: Array, level: float) -> tuple[Array, Mask]:
         """Minimise |factorᵀ(x − point)| by Lawson and Hanson's least-distance programme.
 
-        Rows join only once they are broken, since a ratio limit brings n² of them.
+        Returns x and the rows that hold it there. Rows join only once they are broken, since a
+        ratio limit brings n² of them.
         """
         working = np.zeros(len(self.bounds), dtype=bool)
-        solution = point
+        solution, held = point, working.copy()
         bounds = self.bounds + _SLACK * level
         while (broken := (self.rows @ solution > bounds + _SLACK * level) & ~working).any():
             working |= broken
@@ -110,7 +122,8 @@ class Constraints:
                 raise self._contradiction()
             move = system[:-1] @ multipliers * depths.max() / distance**2
             solution = point - solve_triangular(factor.T, move)
-        return solution
+            held[working] = multipliers > 0
+        return solution, held
 
     def _contradiction(self) -> InfeasibleError:
         """Name a set of limits that cannot all hold, and from which none can be spared."""
@@ -139,9 +152,17 @@ def is_positive_definite(matrix: Array) -> bool:
 
 
 def made_positive_definite(matrix: Array) -> Array:
-    """`matrix` if it is positive definite, else its symmetric part with eigenvalues lifted."""
-    if is_positive_definite(matrix):
-        return matrix
-    scales = np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-290))
-    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / np.outer(scales, scales))
-    return (vectors * np.maximum(np.abs(values), 1e-6)) @ vectors.T * np.outer(scales, scales)
+    """`matrix`, with as little added to its diagonal as makes it positive definite."""
+    sizes = np.abs(matrix.diagonal())
+    # A product that sells nothing has a row of zeros; this leaves its price where it is.
+    matrix = matrix + np.diag(sizes < 1e-250) * (sizes.max() or 1.0)
+    for share in (0.0, *np.logspace(-6, 12, 19)):
+        if is_positive_definite(lifted := matrix + share * np.diag(np.abs(matrix.diagonal()))):
+            return lifted
+    raise NoAnswerError("the demand model's slopes are not finite numbers at these prices.")
+
+
+def _solve(metric: Array, gradient: Array) -> Array:
+    """Scaled first, since one product may sell 10⁵⁰ times less than another."""
+    scales = np.sqrt(metric.diagonal())
+    return np.linalg.solve(metric / scales / scales[:, None], gradient / scales) / scales

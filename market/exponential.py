@@ -101,7 +101,7 @@ class ExponentialDemand:
     def _rule(self) -> tuple[Array, Array]:
         """Nodes t and weights dt."""
         total = float(self.lambdas.sum())
-        step = min(0.25, 1 / (1 + log(len(self.lambdas))))  # more products, a sharper peak
+        step = min(0.25, 1 / (1 + 1.4 * log(len(self.lambdas))))  # more products, a sharper peak
         last = log(_TAIL * total / self.lambdas.min())
         nodes, weights = _trapezoid(step, ceil((last - _FIRST_NODE) / step) + 1)
         return nodes / total, weights / total

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Mask
 from .constraints import Constraints, is_positive_definite, made_positive_definite
 from .errors import InputError, NoAnswerError, UnboundedError
 from .welfare import NET_REVENUE, MarketState, Weights
 
 _MAX_STEPS = 1000
 _SETTLED = 1e-9
+_SLIVER = 1e-11  # of total demand
 _RUNAWAY = 1e6  # times the starting price level
 
 
@@ -56,26 +57,33 @@ class Lagrangian:
 
 def maximise(lagrangian: Lagrangian, state: MarketState, constraints: Constraints) -> MarketState:
     """Climb from `state`, which must be within the limits, to a local maximum."""
-    runaway = _RUNAWAY * _reach(state).max()
-    for _ in range(_MAX_STEPS):
+    runaway, first_sales = _RUNAWAY * _reach(state).max(), state.quantities.sum()
+    for count in range(_MAX_STEPS):
         prices, weights = state.prices, lagrangian.weights_at(state)
         gradient = state.gradient(weights)
         metric = newton_metric(state, weights, constraints, lagrangian.stiffness(state))
         step = constraints.best(prices, gradient, metric) - prices
-        if (np.abs(step) <= _SETTLED * np.maximum(np.abs(prices), np.abs(prices).mean())).all():
+        settled = np.abs(step) <= _SETTLED * np.maximum(np.abs(prices), np.abs(prices).mean())
+        if (settled | (unsold(state) & (count > _MAX_STEPS // 10))).all():
             return state.market.at(prices + step)
         step /= max(1.0, (np.abs(step) / _reach(state)).max())
         better = _line_search(lagrangian, state, step, gradient @ step)
         if better is None:
             break
         state = better
-        if state.prices.max() > runaway:
+        shut_down = _minimises_cost(weights) and state.quantities.sum() < _SLIVER * first_sales
+        if shut_down or state.prices.max() > runaway:
             raise UnboundedError(_why_unbounded(state, weights))
     raise NoAnswerError(
         "the search for optimal prices did not settle; it stopped at "
-        f"{np.array2string(state.prices, precision=4, threshold=8)}. Check that demand falls "
-        "with price and that costs are positive, or set limits.min_price and limits.max_price."
+        f"{np.array2string(state.prices, precision=4, threshold=8)}. It may be best not to "
+        "sell some product at all, or to give it away; set limits.max_price and limits.min_price."
     )
+
+
+def unsold(state: MarketState) -> Mask:
+    """The products that sell so little that the objective cannot tell what they should cost."""
+    return state.quantities < _SLIVER * state.quantities.sum()
 
 
 def newton_metric(
@@ -126,7 +134,16 @@ def _reach(state: MarketState) -> Array:
     return np.where(reach > 0, reach, reach.max() or 1.0)
 
 
+def _minimises_cost(weights: Weights) -> bool:
+    return not weights.surplus and weights.revenue < weights.cost
+
+
 def _why_unbounded(state: MarketState, weights: Weights) -> str:
+    if _minimises_cost(weights):
+        return (
+            "no finite optimum exists: cost keeps falling as prices rise, while net revenue stays "
+            "above the floor. Set limits.max_price."
+        )
     elasticity = -state.level_elasticity
     beta = 1 - weights.surplus / weights.revenue if weights.revenue else 1.0
     return (

@@ -1,12 +1,13 @@
 """Optimal prices under full knowledge of demand."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .arrays import Array
 from .constraints import Constraints, made_positive_definite
-from .errors import InfeasibleError, UnboundedError
+from .errors import InfeasibleError, NoAnswerError, UnboundedError
 from .limits import Limits
 from .newton import Lagrangian, maximise
 from .objective import Objective
@@ -58,25 +59,31 @@ def flat_price(market: Market, net_revenue: float, start: Array) -> float:
 
 def _where_all_sell(market: Market, start: Array) -> Array:
     """Halve any price so high that its product's slopes would be lost in rounding."""
-    prices = start
+    prices, unsold = start, False
     for _ in range(60):
         quantities = market.at(prices).quantities
         unsold = quantities <= 1e-9 * quantities.sum()
         if not unsold.any():
             return prices
         prices = np.where(unsold, prices / 2, prices)
-    return start
+    return np.where(unsold, start.min(), prices)
 
 
 def _meet_requirement(
     objective: Objective, requirement: float, state: MarketState, constraints: Constraints
 ) -> tuple[MarketState, float]:
     """The method of multipliers. Unlike a search over β, it works where no β has an optimum."""
-    if objective.least_cost:  # its answer lies beyond the monopoly prices, not before them
+    # Prices below the monopoly's and prices above them can earn the same revenue. Welfare wants
+    # the first and least cost the second, so each starts on its own side.
+    if objective.least_cost:
         state = _monopoly(state, constraints, requirement) or state
+    else:
+        with suppress(NoAnswerError):
+            state = maximise(Lagrangian(objective.weights(0.0)), state, constraints)
     # NR moves by about qᵀ(−J)⁻¹q per unit of μ, so this penalty closes 99.9% of the gap a round.
     metric = made_positive_definite(-state.jacobian)
-    penalty = 1000 / float(state.quantities @ np.linalg.solve(metric, state.quantities))
+    sensitivity = float(state.quantities @ np.linalg.solve(metric, state.quantities))
+    penalty = max(1000 / sensitivity, 10 / (abs(state.revenue) + abs(state.cost) or sensitivity))
     lagrangian = Lagrangian(objective.weights(0.0), requirement, 0.0, penalty, not objective.exact)
     last_gap, ceiling_checked = np.inf, objective.least_cost
     for _ in range(_MAX_ROUNDS):

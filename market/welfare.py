@@ -22,6 +22,10 @@ class Weights(NamedTuple):
 
 NET_REVENUE = Weights(1.0, 1.0, 0.0)
 
+# With many products nearly every unit buys one, so demand only shifts and J is singular to
+# rounding. Steepening its diagonal by this share keeps the level of prices determined.
+_LEAST_RESPONSE = 1e-10
+
 
 @dataclass(frozen=True, eq=False)
 class Market:
@@ -140,7 +144,8 @@ class MarketState:
 
     @cached_property
     def _jacobians(self) -> list[Array]:
-        return [self.market.demand.jacobian(day.prices) for day in self._days]
+        steeper = 1 + _LEAST_RESPONSE * np.eye(len(self.prices))
+        return [self.market.demand.jacobian(day.prices) * steeper for day in self._days]
 
     @cached_property
     def _marginals(self) -> list[Array]:

@@ -38,11 +38,14 @@ def price_unit(scenario: Scenario) -> str:
 
 
 def money(scenario: Scenario, amount: float) -> str:
-    """Such as "$4.857 million a day"."""
-    currency = scenario.units.currency
-    scale = scenario.units.money.removeprefix(currency)
+    """An amount in the scenario's money, on the scale that suits it: "$4.857 million a day"."""
+    currency, size = scenario.units.currency, abs(amount) * scenario.units.kwh
+    scale, word = (
+        (1e9, " billion") if size >= 1e9 else (1e6, " million") if size >= 1e6 else (1, "")
+    )
+    rounded = number(float(f"{size / scale:.4g}"))
     gap = " " if currency[-1:].isalpha() else ""
-    return f"{'−' if amount < -1e-12 else ''}{currency}{gap}{number(abs(amount))}{scale} a day"
+    return f"{'−' if amount < -1e-12 else ''}{currency}{gap}{rounded}{word} a day"
 
 
 def estimates_table(estimates: pd.DataFrame, brief: bool = True) -> list[Table]:
@@ -189,8 +192,8 @@ def plan_assumptions(scenario: Scenario, family: str) -> list[str]:
         f"Each review follows {rules.get(policy.method)}, with damping α = {policy.alpha}",
     )
     cap = (
-        f"; no price moves more than {percent(policy.cap)} at once"
-        if np.isfinite(policy.cap)
+        f"; no price moves more than {percent(policy.max_change)} at once"
+        if np.isfinite(policy.max_change)
         else ""
     )
     belief = (

@@ -61,38 +61,35 @@ def _featured(study: Study) -> int:
 
 def _answer(study: Study) -> list[str]:
     scenario, cells, cell = study.scenario, study.cells, _featured(study)
-    row, count = cells.iloc[cell], len(cells)
-    failed = int(cells["failed"].sum())
-    answer = [
-        f"{row['runs']:,} rollouts"
-        + f" in each of {count} cells" * (count > 1)
-        + f"; {failed or 'none'} failed."
-    ]
-    choice = study.choice
+    row, count, choice, answer = cells.iloc[cell], len(cells), study.choice, []
+    lead = f"The loss is least with {study.labels[cell]}. There, " if count > 1 else ""
     if choice and choice["cell"] is not None and scenario.risk:
-        fresh = choice["fresh"]
+        fresh, lead = choice["fresh"], "Under that plan, "
         answer.append(
-            f"The plan with the greatest expected gain, among those with under a {percent(scenario.risk.chance)} "
-            f"chance of breaching a limit, is {study.labels[cell]}. On fresh seeds it gained "
-            f"{common.money(scenario, fresh['gain'])} and breached in {percent(fresh['breach_chance'])} of runs, "
-            f"which {'confirms' if choice['confirmed'] else 'does not confirm'} the choice."
+            f"Among the plans with under a {percent(scenario.risk.chance)} chance of breaching a "
+            f"limit, {study.labels[cell]} has the greatest expected gain. On fresh seeds it gained "
+            f"{common.money(scenario, fresh['gain'])} and breached in "
+            f"{percent(fresh['breach_chance'])} of runs, which "
+            f"{'confirms' if choice['confirmed'] else 'does not confirm'} the choice."
         )
     if pd.notna(row["loss_mean"]):
-        chosen = choice and choice["cell"] is not None
-        lead = (
-            "Under it,"
-            if chosen
-            else f"The loss is least with {study.labels[cell]}. There,"
-            if count > 1
-            else "In all,"
+        ignorance = row["loss_from_ignorance_mean"]
+        unknown = (
+            f"Not knowing demand cost {common.money(scenario, ignorance)} more."
+            if ignorance >= 0
+            else "Not knowing demand cost nothing more: the estimator's path happened to beat "
+            f"the oracle's by {common.money(scenario, -ignorance)}."
         )
         answer += [
-            f"{lead} {percent(row['outcomes_converged'])} of runs converged. Prices ended a median "
-            f"{percent(row['price_error_median'])} from the optimum, and within {percent(row['price_error_p95'])} in 95% of runs.",
-            f"Against the optimum, going gradually cost {common.money(scenario, row['loss_from_gradualism_mean'])} "
-            f"and not knowing demand cost {common.money(scenario, row['loss_from_ignorance_mean'])}.",
+            f"{lead}{percent(row['outcomes_converged'])} of runs converged. Prices ended a median "
+            f"{percent(row['price_error_median'])} from the optimum, and within "
+            f"{percent(row['price_error_p95'])} in 95% of runs.",
+            "Against the optimum, going gradually cost "
+            f"{common.money(scenario, row['loss_from_gradualism_mean'])}. {unknown}",
         ]
-    return answer
+    each = f" in each of {count} cells" if count > 1 else ""
+    failed = int(cells["failed"].sum()) or "none"
+    return [*answer, f"The study ran {int(row['runs']):,} rollout(s){each}; {failed} failed."]
 
 
 def _tables(study: Study) -> list[Table]:

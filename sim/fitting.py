@@ -13,7 +13,16 @@ from scipy.special import stdtrit
 from ..estimators.diagnostics import ResidualPattern, pattern_of
 from ..estimators.families import FAMILIES, Family, NoResponseFamily
 from ..estimators.validation import NO_RESPONSE, compare_families
-from ..market import Estimate, InputError, NoAnswerError, NotIdentifiedError, Observations
+from ..market import (
+    ConstantCost,
+    Estimate,
+    ExponentialDemand,
+    InputError,
+    Market,
+    NoAnswerError,
+    NotIdentifiedError,
+    Observations,
+)
 from ..market.arrays import Array
 from .demand_sections import describe_demand
 from .inputs import Data, data_plan, observed_range
@@ -130,14 +139,10 @@ class Fit(Result):
             settings["world.adjustment_days"] = half_life.estimate
         return self.scenario.with_settings(settings)
 
-    @cached_property
-    def warnings(self) -> list[str]:  # pyright: ignore[reportIncompatibleMethodOverride]
-        return [
-            *self.estimate.warnings,
-            *self._comparison_warnings(),
-            *self._market_warnings(),
-            *dict.fromkeys([*self.observations.notes, *self.scenario.notes]),
-        ]
+    @property
+    def warnings(self) -> list[str]:
+        notes = dict.fromkeys([*self.observations.notes, *self.scenario.notes])
+        return [*self.estimate.warnings, *self._family_warnings(), *self._market_warnings(), *notes]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {
@@ -181,6 +186,19 @@ class Fit(Result):
         slopes = np.tensordot(shares, demand.jacobian(offers), axes=1)
         return (slopes * plan.tariff / np.c_[shares @ demand.quantities(offers)]).ravel()
 
+    def _family_warnings(self) -> list[str]:
+        """Signs that this is the wrong family for the data."""
+        warnings, demand = self._comparison_warnings(), self.estimate.demand
+        if isinstance(demand, ExponentialDemand):
+            level = Market(demand, ConstantCost(np.zeros(1))).at(self._plan.tariff).level_elasticity
+            if abs(level) < _PURE_SHIFTING:
+                warnings.append(
+                    "The paper's model fits these data only as almost pure shifting between "
+                    "products. It cannot show a change in total demand, and any sizeable β would "
+                    'ask for absurd prices. Try estimator.model = "ces".'
+                )
+        return warnings
+
     def _comparison_warnings(self) -> list[str]:
         errors = self.comparison.set_index("model")["held_out_error"].dropna()
         if self.model not in errors:
@@ -201,26 +219,14 @@ class Fit(Result):
 
     def _market_warnings(self) -> list[str]:
         """What would trouble a user who took the fit as the truth."""
-        plan, warnings = Plan(self.fitted_scenario), []
-        if plan.scenario.cost is None or plan.scenario.objective is None:
+        if self.scenario.cost is None or self.scenario.objective is None:
             return []
-        market = plan.market(plan.demand)
-        level = market.at(plan.tariff).level_elasticity
-        if self.model == "exponential" and abs(level) < _PURE_SHIFTING:
-            warnings.append(
-                "The paper's model fits demand this inelastic only as almost pure shifting (daily "
-                f"elasticity {level:.1g}), so any sizeable β would ask for absurd prices. "
-                'Try estimator.model = "ces".'
-            )
         try:
-            warnings += optimum_warnings(
-                plan, true_optimum(plan, market, plan.objective(plan.demand), plan.tariff)
-            )
+            plan = Plan(self.fitted_scenario)
+            market, objective = plan.market(plan.demand), plan.objective(plan.demand)
+            return optimum_warnings(plan, true_optimum(plan, market, objective, plan.tariff))
         except (InputError, NoAnswerError) as error:
-            warnings.append(
-                f"The fitted scenario cannot be solved or simulated as it stands: {error}"
-            )
-        return warnings
+            return [f"The fitted scenario cannot be solved or simulated as it stands: {error}"]
 
 
 def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:

@@ -191,7 +191,7 @@ class Plan:
             cost=books.cost,
             objective=objective,
             constraints=self.constraints,
-            max_change=scenario.policy.cap,
+            max_change=scenario.policy.max_change,
             max_bill_change=scenario.limits.max_bill_change,
             tick=scenario.limits.tick,
             usage=books.usage,

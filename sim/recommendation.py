@@ -28,6 +28,7 @@ from ..market.welfare import MarketState
 from ..policies.beliefs import FixedDemand, recent_demands
 from ..policies.posting import change_basis
 from .bills import Bills, bill_impacts, peak_load
+from .fitting import Fit
 from .inputs import Data, data_plan, observed_range
 from .plan import Books, Parts, Plan
 from .randomness import stream
@@ -149,6 +150,8 @@ class Recommendation(Result):
             warnings += optimum_warnings(self._plan, optimum, observed_range(self.observations))
         elif optimum:
             warnings.append(f"The believed market gives no destination for these steps: {optimum}")
+        if self._fit:
+            warnings += self._fit._family_warnings()
         notes = dict.fromkeys([*self.observations.notes, *self.scenario.notes, *self.bills.notes])
         return [*warnings, *self.estimate.warnings, *notes]
 
@@ -181,6 +184,13 @@ class Recommendation(Result):
             "estimates": self.estimate.parameters,
             "bills": self.bills.to_dict(),
         }
+
+    @cached_property
+    def _fit(self) -> Fit | None:
+        """Our own fit to real data, which can be checked against the other families."""
+        ours = self._plan.parts.estimator is None and self.estimate.results is not None
+        real = self.estimate.identified and not self.observations.simulated
+        return Fit(self._plan, self.observations, self.estimate) if ours and real else None
 
     @cached_property
     def _optimum(self) -> Optimum | str:

@@ -145,6 +145,11 @@ class Rollout(Result):
             warnings.append(
                 self._divergence or _ADVICE[self.outcome].format(error=self.price_error)
             )
+        if self.scenario.policy.method == "schedule" and self.totals["limited_by"].any():
+            warnings.append(
+                "A cap or limit held the schedule back; set policy.max_change = inf, and relax "
+                "[limits], to post it as given."
+            )
         if not self.estimate.identified:
             warnings.append(f"There is no closing estimate: {self.estimate.reason}.")
         if failures := Counter(period.fit for period in self._trace.periods)["failed"]:

@@ -157,7 +157,7 @@ def apply_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[
             raise InputError(f"cannot set {key}: {'.'.join(path)} is not a table; set it whole.")
         for stale in _replaced(path, last, settings[key], table):
             table.pop(stale, None)
-        table[last] = settings[key]
+        table[last] = plain(settings[key])
     return plain(tables)
 
 

@@ -146,7 +146,7 @@ class EstimatorSection(Section):
 class PolicySection(Section):
     method: Literal["staged", "markup", "newton", "gradient", "schedule", "none"] = "staged"
     alpha: Annotated[float, Field(gt=0, le=2)] | Literal["auto"] = 0.3
-    max_change: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = None
+    max_change: float = Field(0.10, gt=0, allow_inf_nan=True)
     guard: bool = True
     demands: Literal["fitted", "observed"] = "fitted"
     average_days: PositiveFloat = 10.0
@@ -158,11 +158,6 @@ class PolicySection(Section):
         if self.method == "schedule" and self.prices is None:
             raise key_problem("prices", "is missing; give a list of prices for each review")
         return self
-
-    @property
-    def cap(self) -> float:
-        """A user's own schedule is posted as given, unless they also set a cap."""
-        return self.max_change or (inf if self.method == "schedule" else 0.10)
 
     def build(self) -> Policy:
         if self.method == "schedule":

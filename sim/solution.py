@@ -11,6 +11,7 @@ import pandas as pd
 from ..market import Cost, Demand, InputError, Market, Objective, Optimum, optimal_prices
 from ..market.arrays import Array
 from ..market.constraints import is_positive_definite
+from ..market.newton import unsold
 from ..market.welfare import MarketState
 from ..policies.posting import change_basis, on_the_tick
 from .bills import Bills, bill_impacts
@@ -114,8 +115,7 @@ def true_optimum(plan: Plan, market: Market, objective: Objective, start: Array)
             f"nobody buys {unsold[0]!r} at tariff.prices. Prices are in {plan.scenario.units.currency} "
             "per kWh (5 cents is 0.05); check them, the demand parameters and each class's products."
         )
-    flat = 1e-9 * np.diag(np.abs(state.jacobian.diagonal()))  # pure shifting is allowed
-    if not is_positive_definite(flat - state.jacobian):
+    if not is_positive_definite(-state.jacobian):
         raise InputError(
             "in this [demand], some price rise would increase demand. CES needs substitution > 0 "
             "and daily_elasticity < 0; a matrix needs own-price elasticities that outweigh the "
@@ -127,7 +127,15 @@ def true_optimum(plan: Plan, market: Market, objective: Objective, start: Array)
 def optimum_warnings(
     plan: Plan, optimum: Optimum, seen: tuple[float, float] | None = None
 ) -> list[str]:
-    """Say so when the optimum rests on demand at prices unlike any that were observed."""
+    """Reasons not to take the optimal prices at face value."""
+    names = np.array(plan.scenario.products)[unsold(optimum.state)]
+    idle = [
+        f"Next to nothing is sold of {', '.join(names[:6])} at the optimum, so any high price would do."
+    ]
+    return idle * bool(len(names)) + _extrapolation(plan, optimum, seen)
+
+
+def _extrapolation(plan: Plan, optimum: Optimum, seen: tuple[float, float] | None) -> list[str]:
     seen = seen or plan.scenario.uncertainty.observed_prices
     basis = change_basis(plan.tariff)
     low, high = seen or (basis.min(), basis.max())

@@ -137,7 +137,11 @@ class Starter:
         if readings and len(readings.products) > 1:
             products = tuple(readings.products)
             schedule = Schedule(timezone=schedule.timezone, default=products[0])
-        name = f"Time-of-use rollout for {readings.name}" if readings else "Time-of-use rollout"
+        name = (
+            f"Time-of-use rollout for {Path(readings.name).name}"
+            if readings
+            else "Time-of-use rollout"
+        )
         return Tariff(name, products, schedule, np.full(len(products), price))
 
 

@@ -44,7 +44,7 @@ def test_total_demand_has_its_closed_form_at_any_size(count, level):
     lambdas = generator.uniform(5, 50, count)
     prices = level * generator.uniform(0.5, 2, count) / lambdas
     served = 1 - np.prod(-np.expm1(-lambdas * prices))
-    assert_allclose(ExponentialDemand(lambdas, 1).quantities(prices).sum(), served, 1e-11)
+    assert_allclose(ExponentialDemand(lambdas, 1).quantities(prices).sum(), served, 1e-13)
 
 
 def test_an_infinite_price_removes_the_product():

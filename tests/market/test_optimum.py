@@ -219,3 +219,13 @@ def test_an_asymmetric_matrix_still_solves_eq_10():
     state = optimal_prices(market, Objective(0.1), [0.1, 0.1]).state
     residual = 0.1 * state.quantities + state.jacobian.T @ (state.prices - state.marginal_costs)
     assert_allclose(residual, 0, atol=1e-7)
+
+
+def test_the_price_level_is_found_even_where_demand_only_shifts():
+    market, start = random_market(np.random.default_rng(0), 168), np.full(168, 0.01)
+    assert market.at(start).quantities.sum() == pytest.approx(100, 1e-13)
+    state = optimal_prices(market, Objective(0), start).state
+    assert_allclose(state.prices, state.marginal_costs, 1e-7)
+    for required in (1, 15):
+        best = optimal_prices(market, Objective(net_revenue=required, exact=True), start)
+        assert best.state.net_revenue == pytest.approx(required)
