@@ -58,6 +58,9 @@ def choose_price(table: Table, free: Sequence[str], *fallbacks: Sequence[str]) -
     if PRICES in table.names:
         return PRICES
     parts = rf"congestion|loss|\b(id|code)\b|{EXPORT}"
+    # A plain "Rate" of 1 or 2 is the number of a rate.
+    codes = [n for n in matching(free, "^(rate|tariff)$") if "".join(table.sample(n)).isdecimal()]
+    free = [name for name in free if name not in codes]
     ranked = (matching(free, pattern, but=parts) for pattern in ("lb?mp", PRICE))
     return choose(table, "price", *ranked, *fallbacks)
 

@@ -1,19 +1,30 @@
 """How long each row lasts, from the end that it states or from the rhythm of its neighbours."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..market.arrays import Mask
+from ..market.units import DAYS_PER_MONTH
 from .clock import Seconds
+from .columns import words
 from .stamps import DAY, Floats
 from .table import Table
+from .time_columns import START
 from .times import Times
 
 UNKNOWN = 0
 _FOR_EVER = 100 * 366 * DAY
+_APART = 1 << 35  # seconds: over twice the span of the years that a stamp may have
 _METERING_STEPS = 60 * np.array([1, 5, 10, 15, 20, 30, 60])
 _STEADY_RUN = 24  # so many equal gaps in a row are another interval, and not lost readings
+
+
+def line_up(series: NDArray[np.integer], seconds: Seconds) -> Seconds:
+    """One number that sorts by series and then by time."""
+    return series.astype(np.int64) * _APART + seconds
 
 
 def gaps_within(stamps: Seconds, continues: Mask) -> Seconds:
@@ -28,8 +39,8 @@ def usual_step(table: Table, times: Times, meters: NDArray[np.int32]) -> int:
         return _commonest(_whole_minutes(times.spans[times.spans > 0][:1_000_000]))
     few = meters < 20  # enough to show the rhythm
     stamps = (times.wall[few] - np.nan_to_num(times.offsets[few])).astype(np.int64)
-    gaps = np.diff(np.sort((meters[few].astype(np.int64) << 35) + stamps))
-    gaps = gaps[(gaps > 0) & (gaps < 1 << 34)]
+    gaps = np.diff(np.sort(line_up(meters[few], stamps)))
+    gaps = gaps[(gaps > 0) & (gaps < _APART // 2)]
     if not len(gaps):
         raise table.fault(
             f"one time does not show how long a reading is; set {table.key('interval_minutes')}."
@@ -107,23 +118,34 @@ def period_lengths(
         )
 
     sign = -1 if ending else 1
-    keys, places = np.unique((meters.astype(np.int64) << 35) + sign * bounds, return_inverse=True)
+    keys, places = np.unique(line_up(meters, sign * bounds), return_inverse=True)
     gaps = np.diff(keys, append=np.iinfo(np.int64).max // 2)
-    real = gaps[gaps < 1 << 34]
-    step = real.min(initial=_FOR_EVER) if len(real) else DAY
+    real = gaps[gaps < _APART // 2]
+    heading = words(" ".join(times.columns))
+    step = real.min() if len(real) else DAY
+    calendar_months = (_day_of_month(bounds) == 0).all()
+    if calendar_months and "month" in heading:
+        step = 30 * DAY
+    if step < 7 * DAY:
+        return np.full(len(days), DAY), bounds, ending
+    if not (calendar_months or ending or table.source.stamps or re.search(START, heading)):
+        raise table.fault(
+            f"each row covers several days, and {times.columns[0]!r} could be the first or the "
+            f'last of them; set {table.key("stamps")} to "start" or "end".'
+        )
     if step >= 28 * DAY and len(np.unique(_day_of_month(bounds))) == 1:
         months = bounds.astype("datetime64[s]").astype("datetime64[M]")
-        others = months + sign * round(step / DAY / 30.4)
+        others = months + sign * round(step / DAY / DAYS_PER_MONTH)
         return sign * (others.astype("datetime64[s]") - months).astype(np.int64), bounds, ending
-    if step < 7 * DAY or not (real % step).any():
-        return np.full(len(days), step if not (real % step).any() else DAY), bounds, ending
+    if not (real % step).any():
+        return np.full(len(days), step), bounds, ending
     # Irregular bills run up to the next one, unless that is so far off that one must be lost.
     return np.where(gaps < 1.5 * np.median(real), gaps, UNKNOWN)[places], bounds, ending
 
 
 def _ends_are_last_days(days: Seconds, lengths: Seconds, meters: NDArray[np.int32]) -> bool:
     """Bills say either 1 to 31 January, or 1 January to 1 February."""
-    starts = (meters.astype(np.int64) << 35) + days
+    starts = line_up(meters, days)
     meet, abut = (np.isin(starts + lengths + extra, starts).sum() for extra in (0, DAY))
     if meet == abut:  # a lone bill, or bills with gaps between them
         meet += ((_day_of_month(days) == _day_of_month(days + lengths)) & (lengths > 0)).all()

@@ -92,7 +92,7 @@ def interpret(
         values["control"] = read_demand(table, roles.control)
     meters, labels = Labels.of(table, roles.meter), Labels.of(table, roles.product)
     # Only the stamps are still needed, for messages; the rest is most of the memory in use.
-    table = replace(table, cells=table.cells.select(list(times.columns)))
+    table = replace(table, cells=table.cells.select(times.columns))
     pa.default_memory_pool().release_unused()
 
     zone = clock_zone(table, times, zone)
@@ -106,7 +106,7 @@ def interpret(
 
     for role, names in (("time", times.columns), ("end", times.end_columns)):
         if names and set(names) <= set(headings):
-            found[role] = names[0] if len(names) == 1 else names
+            found[role] = names[0] if len(names) == 1 else tuple(names)
     found |= {role: name for role, name in roles._asdict().items() if name in headings}
     if not series.by_day and times.slot_dates is None:
         found["stamps"] = "end" if times.ending else "start"

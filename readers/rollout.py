@@ -7,7 +7,7 @@ import numpy as np
 from ..market.arrays import Array
 from ..market.observations import Observations
 from ..market.schedule import Schedule
-from .numerals import read_numbers
+from .numerals import is_numeric, read_numbers
 from .source import DataSource
 from .stamps import DAY
 from .table import Table, fold
@@ -15,13 +15,15 @@ from .tally import product_places
 from .times import read_times
 
 _REQUIRED = {"date", "period", "product", "price", "demand"}
+_OPTIONAL = {"temperature", "control"}
 
 
 def is_rollout(table: Table, source: DataSource) -> bool:
     """Known by its headings, unless options say to read it as something else."""
-    headings = {fold(name) for name in table.names if table.sample(name)}
+    filled = {fold(name) for name in table.names if table.sample(name)}
+    ours = _REQUIRED <= set(map(fold, table.names)) and filled <= _REQUIRED | _OPTIONAL
     reinterpreted = source.unit or source.price_unit or source.price_file or source.rates
-    return _REQUIRED <= headings <= _REQUIRED | {"temperature", "control"} and not reinterpreted
+    return ours and is_numeric(table, table.find("time", "period")) and not reinterpreted
 
 
 def read_rollout(table: Table, products: Sequence[str], schedule: Schedule | None) -> Observations:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..market.arrays import Array, Index, Mask
 from .clock import Seconds, to_instants, to_wall
-from .lengths import UNKNOWN, gaps_within, interval_lengths, period_lengths, usual_step
+from .lengths import UNKNOWN, gaps_within, interval_lengths, line_up, period_lengths, usual_step
 from .stamps import DAY
 from .table import Table, counted, fold
 from .times import Times
@@ -100,6 +100,8 @@ def lay_out(
         stamps, exists = to_instants(table, times, zone, step, meters, values[main])
         if step >= 300:  # loggers and spreadsheets both stray by a second or two
             stamps = (stamps + 30) // 60 * 60
+            if times.ending and (stamps % 300 == 240).all():  # 00:59 closes the first hour
+                stamps += 60
     series = Series(stamps, stamps, meters, products, values, rows, by_day)[exists]
     series = _without_repeats(table, times, _in_order(series), main)
 
@@ -131,10 +133,10 @@ def _local_days(times: Times, zone: str) -> Seconds:
 
 
 def _in_order(series: Series) -> Series:
-    key = series.meters.astype(np.int64)
+    each = series.meters
     if series.by_day:
-        key = pd.factorize(key * (series.products.max() + 1) + series.products, sort=True)[0]
-    key = (key << 35) + series.starts  # 2³⁵ seconds outlast the years that a stamp may have
+        each = pd.factorize(line_up(each, series.products.astype(np.int64)), sort=True)[0]
+    key = line_up(each, series.starts)
     return series if (key[1:] >= key[:-1]).all() else series[np.argsort(key, kind="stable")]
 
 

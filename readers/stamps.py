@@ -69,7 +69,7 @@ def parse_stamps(table: Table, column: pa.ChunkedArray, order: str | None) -> St
             return stamps._replace(seconds=np.nan_to_num(stamps.seconds, copy=False))
     if re.match(_COMPACT, top[0]):
         column = pc.replace_substring_regex(column, _COMPACT, r"\1-\2-\3 \4:\5\7")
-    elif re.fullmatch(r"(\d{5}|\d{9,10}|\d{13})([.,]\d+)?", top[0]):
+    elif re.fullmatch(r"(\d{5}|\d{9,10}|\d{13})([.,]\d+)?", top[0], re.ASCII):
         return _from_counts(column)
     dates, clocks = [], []
     for start in range(0, len(column), 1_000_000):

@@ -122,6 +122,11 @@ def _tally_intervals(
         treatment = "left out" if labelled else "scaled to 24 hours"
         notes.append(f"The clocks changed on {counted(changed, 'day')}, {treatment}.")
     if straddling := grid.count_straddling(starts, ends):
+        if (hours_each := np.median(ends - starts) / 3600) > 1 and 2 * straddling > len(series):
+            raise InputError(
+                f"{readings.name}: readings of {hours_each:g} hours are too long to tell days and "
+                "products apart; give shorter ones, or totals by date and product."
+            )
         notes.append(
             f"Split {counted(straddling, 'reading')} evenly across a change of product or day."
         )

@@ -65,7 +65,8 @@ def detect_encoding(path: Path) -> str:
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
             while block:
-                decoder.decode(block)
+                if not block.isascii() or decoder.getstate()[0]:  # checking is the faster
+                    decoder.decode(block)
                 block = file.read(MEGABYTE)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError as error:

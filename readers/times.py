@@ -1,7 +1,6 @@
-"""Which columns say when, and what they say."""
+"""When each row is, by the clock of its file."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Self
@@ -10,18 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from ..market.arrays import Array, Mask
-from .columns import named, words
+from .columns import words
 from .numerals import is_number, read_numbers
-from .stamps import DAY, Floats, Stamps, is_clock, is_dated, offset_in, parse_stamps
-from .table import Table, counted, listing, pc
+from .stamps import DAY, Floats, Stamps, is_clock, offset_in, parse_stamps
+from .table import Table, counted, pc
+from .time_columns import END, UTC, choose_time_columns, mostly
 
-_TIME = (
-    r"date|time|stamp|tstp|datum|zeit|epoch|unix|\b(day|month|start|from|end|to|ts|period|index)\b"
+_SUMMARY = re.compile(
+    r"\W*(grand |sub-?)?(total|sum|gesamt|average|mean|min|max|count)(s|me)?\b", re.I
 )
-_END = r"\b(end|ending|ended|ende|to|until|bis|stop|he)\b|end(date|time)|(interval|period|hour)end"
-_SLOT = r"\b(hour|hr|he|stunde|heure|hora|period|interval|time)\b|hourending|settlementperiod"
-_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z/])\s?([-+]\d\d?(?::?\d\d)?)?")
-_SUMMARY = re.compile(r"\W*(grand |sub-?)?(total|sum|gesamt|average|mean|min|max|count)", re.I)
 _RANGE = r"^(?P<start>.*\d.*?)\s+(?:[-–]|to|bis)\s+(?P<end>.*\d.*)$"
 _TIGHT_RANGE = r"^(?P<start>(?:.* )?\d\d?:\d\d)[-–](?P<end>\d\d?:\d\d)$"
 
@@ -38,8 +34,8 @@ class Times:
         slot_dates: If the file numbers its intervals through the day, each row's midnight.
     """
 
-    columns: tuple[str, ...]
-    end_columns: tuple[str, ...]
+    columns: list[str]
+    end_columns: list[str]
     wall: Array
     offsets: Floats
     spans: Floats | None
@@ -56,7 +52,7 @@ class Times:
 
 def read_times(table: Table) -> tuple[Table, Times]:
     """The rows that have a time, and their times."""
-    columns, end_columns = _choose_columns(table)
+    columns, end_columns = choose_time_columns(table)
     stamps, ends, slot = _parse(table, columns, table.source.date_order)
     if end_columns:
         ends = _parse(table, end_columns, stamps.order)[0]
@@ -71,10 +67,10 @@ def read_times(table: Table) -> tuple[Table, Times]:
         spans = (ends.days - stamps.days) * DAY + np.nan_to_num(ends.seconds) - seconds
         spans = np.where(np.isnan(ends.days), (ends.seconds - seconds) % DAY, spans)
     heading = " ".join(columns)
-    if zone := _UTC.search(heading.lower()):
+    if zone := UTC.search(heading.lower()):
         stamps.offsets[np.isnan(stamps.offsets)] = offset_in(zone[1] or "+0")
     evidently_ending = ends is None and bool(
-        re.search(_END, words(heading)) or (seconds == DAY).any()
+        re.search(END, words(heading)) or (seconds == DAY).any()
     )
     ending = table.source.stamps == "end" if table.source.stamps else evidently_ending
     slot_dates = None
@@ -94,11 +90,6 @@ def read_times(table: Table) -> tuple[Table, Times]:
     return table.keep(dated), times.keep(dated)
 
 
-def _mostly(cells: list[str], test: Callable[[str], object], share: float = 0.5) -> bool:
-    cells = [cell for cell in cells if re.search(r"\d", cell)]  # not the words of a footer
-    return sum(bool(test(cell)) for cell in cells) >= share * len(cells) > 0
-
-
 def _is_whole(cell: str) -> bool:
     try:
         return float(cell).is_integer()
@@ -106,102 +97,22 @@ def _is_whole(cell: str) -> bool:
         return False
 
 
-def _choose_columns(table: Table) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    source = table.source
-    samples = {name: table.sample(name)[:100] for name in table.names}
-    dates = [name for name, cells in samples.items() if _holds_dates(name, cells)]
-    clocks = [name for name, cells in samples.items() if _mostly(cells, is_clock)]
-    closing = [name for name in dates + clocks if re.search(_END, words(name))]
-
-    start = named(table, "time", source.time)
-    if not start:
-        parts = [[n for n in table.names if words(n) == p] for p in ("year", "month", "day")]
-        opening = [name for name in dates if name not in closing] or dates
-        if not opening and parts[0] and parts[1]:
-            start = tuple(names[0] for names in parts if names)
-        else:
-            start = (_best_date(table, opening, samples),)
-    if len(start) == 1 and start[0] in clocks and len(dates) == 1:
-        start = (dates[0], *start)
-    elif len(start) == 1 or source.time is None:
-        start += _time_of_day(table, start, [n for n in clocks if n not in closing] or clocks)
-
-    if source.end is not None:
-        return start, named(table, "end", source.end)
-    # An end column must be on the start's clock, and so be named like it.
-    in_utc = bool(_UTC.search(" ".join(start).lower()))
-    end = [n for n in closing if n not in start and bool(_UTC.search(n.lower())) == in_utc]
-    usable = len(set(end) & set(dates)) <= 1 and len(set(end) & set(clocks)) <= 1
-    return start, tuple(end) if usable and source.stamps != "end" and not {*start} & {
-        *closing
-    } else ()
-
-
-def _holds_dates(name: str, cells: list[str]) -> bool:
-    if re.search(_TIME, words(name)):
-        count = re.compile(r"([2-6]\d{4}|\d{9,10}|\d{12,14})([.,]\d+)?|\d{8}T\d{4,6}\S*")
-        return _mostly(cells, lambda cell: is_dated(cell) or count.fullmatch(cell))
-    return _mostly(cells, lambda cell: is_dated(cell) and not is_number(cell))
-
-
-def _best_date(table: Table, names: list[str], samples: dict[str, list[str]]) -> str:
-    """Prefer a column that varies, then one with times of day, then one that states its zone."""
-
-    def merit(name: str) -> tuple[bool, ...]:
-        cells = samples[name]
-        zoned = _UTC.search(name.lower()) or re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", cells[0])
-        starting = re.search(r"start|begin|\bfrom\b", words(name))
-        return len(set(cells)) > 1, any(":" in cell for cell in cells), bool(zoned), bool(starting)
-
-    best = [name for name in names if merit(name) == max(map(merit, names))]
-    if len({tuple(samples[name]) for name in best}) != 1:
-        problem = "several columns hold dates" if best else "no column holds dates that can be read"
-        choices = listing(best or table.names)
-        raise table.fault(f"{problem}; set {table.key('time')} to one of {choices}.")
-    return best[0]
-
-
-def _time_of_day(table: Table, date: tuple[str, ...], clocks: list[str]) -> tuple[str, ...]:
-    """The columns that complete a plain date: a clock, or a numbered interval and its minute."""
-    if any(re.search(r"[1-9]\d*:|:0?[1-9]|^\d{9}", c.split("+")[0]) for c in table.sample(date[0])):
-        return ()
-    slots = [
-        name
-        for name in table.names
-        if name not in date
-        and re.search(_SLOT, words(name))
-        and len(words(name).split()) <= 3
-        and _mostly(table.sample(name), is_number)
-        # A day with a single row, or a single number, is not divided into intervals.
-        and len(table.labels(date[-1])[1]) < len(table)
-        and len(set(zip(table.sample(date[-1]), table.sample(name), strict=False)))
-        > len(set(table.sample(date[-1])))
-    ]
-    if len(found := clocks or slots) > 1:
-        raise table.fault(
-            f"{listing(found)} could each be the time of day; "
-            f"set {table.key('time')} to a pair such as {[*date, found[0]]}."
-        )
-    minutes = [name for name in table.names if words(name) in ("minute", "min")]
-    return (*found, *minutes[:1]) if found and not clocks else tuple(found)
-
-
 def _parse(
-    table: Table, columns: tuple[str, ...], order: str | None
+    table: Table, columns: list[str], order: str | None
 ) -> tuple[Stamps, Stamps | None, int | None]:
     """The stamps, their ends if the cells are ranges, and the length of numbered intervals."""
     first = table.cells[columns[0]]
     parts = 1
-    if len(columns) > 1 and _mostly(table.sample(columns[0]), re.compile(r"\d{4}").fullmatch):
+    if len(columns) > 1 and mostly(table.sample(columns[0]), re.compile(r"\d{4}").fullmatch):
         parts = min(len(columns), 3)  # year, month and day
         first = pc.binary_join_element_wise(*map(table.text, columns[:parts]), "-")
     elif not pa.types.is_timestamp(first.type):
         first = table.text(columns[0])
     stamps, ends = _parse_ranges(table, first, order)
-    if not (rest := list(columns[parts:])):
+    if not (rest := columns[parts:]):
         return stamps, ends, None
     slot = None
-    if _mostly(table.sample(rest[0]), _is_whole, share=0.9):
+    if mostly(table.sample(rest[0]), _is_whole, share=0.9):
         seconds, slot = _numbered(table, rest, np.isfinite(stamps.days))
         clock = stamps._replace(seconds=seconds)
     else:
@@ -246,7 +157,7 @@ def _numbered(table: Table, columns: list[str], dated: Mask) -> tuple[Floats, in
     whole_day = most * slot >= 1440
     from_one = least > 0 and (whole_day or table.source.stamps != "start")
     unclear = from_one and not (whole_day or table.source.stamps)
-    if not slot or least < 0 or (unclear and not re.search(_END, words(columns[0]))):
+    if not slot or least < 0 or (unclear and not re.search(END, words(columns[0]))):
         raise table.fault(
             f"{columns[0]!r} runs from {least:g} to {most:g}, which does not show how it divides "
             f'the day; set {table.key("interval_minutes")}, and {table.key("stamps")} to "end" '
@@ -256,7 +167,7 @@ def _numbered(table: Table, columns: list[str], dated: Mask) -> tuple[Floats, in
     return seconds, int(slot * 60)
 
 
-def _account_for_undated(table: Table, columns: tuple[str, ...], dated: Mask) -> None:
+def _account_for_undated(table: Table, columns: list[str], dated: Mask) -> None:
     """Blank rows, repeated headers, totals and footers may go. A reading may not."""
     others = table.keep(~dated)
     filled = reduce(pc.or_, (pc.not_equal(others.text(name), "") for name in table.names))

@@ -157,6 +157,7 @@ def test_bills_become_daily_means_at_their_mean_price(write):
         ("date,kWh\n2024-01-05,1", "data.product"),
         ("date,product,kWh\n2024-01-06,peak,1", "2024-01-06, when the schedule"),
         ("time,kWh\n2024-01-05 00:00,1\n2024-01-05 01:00,1", "read in full"),
+        ("time,kWh\n2024-01-05 03:00,1\n2024-01-05 15:00,1\n2024-01-08 15:00,1", "too long"),
     ],
 )
 def test_data_that_do_not_fit_the_scenario(write, text, message):

@@ -22,6 +22,9 @@ CHICAGO = "America/Chicago"
         ("time", "29.02.2024 13:00 - 29.02.2024 14:00", "29.02.2024 14:00 - 29.02.2024 15:00"),
         ("date,time", "2024-02-29,13:00-14:00", "2024-02-29,14:00-15:00"),
         ("date,start,end", "20240229,13:00,13:59", "20240229,14:00,14:59"),
+        ("period end", "2024-02-29 13:59", "2024-02-29 14:59"),
+        ("time,contract end", "2024-02-29 13:00,2025-01-31", "2024-02-29 14:00,2025-01-31"),
+        ("printed,end", "2024-05-01 09:30,2024-02-29 14:00", "2024-05-01 09:30,2024-02-29 15:00"),
         ("date,hour ending", "2024-02-29,14.0", "2024-02-29,15.0"),
         ("date,time", "2024-02-29,1300", "2024-02-29,1400"),
         ("year,month,day,hour,minute", "2024,2,29,13,0", "2024,2,29,14,0"),
@@ -114,9 +117,19 @@ def test_stamps_that_look_like_ends_are_reported(inspect):
         "from,to,kW\n2024-01-01,2024-03-01,1",
         "from,to,kW\n2024-01-01 00:00,2024-02-29 23:59,1",
         "period,kW\n2024-01-01 to 2024-02-29,1",
-        "date,kW\n2024-01-01,1\n2024-01-29,1\n2024-03-01,1",
+        "start,kW\n2024-01-01,1\n2024-01-29,1\n2024-03-01,1",
     ],
 )
 def test_ways_to_write_two_months(inspect, text):
     summary = inspect(text)
     assert (summary["start"][:10], summary["total_kwh"]) == ("2024-01-01", 60 * 24)
+
+
+def test_a_bills_only_date_could_be_either_end(inspect):
+    text = "read date,kWh\n2024-01-14,5\n2024-02-15,6\n2024-03-14,7"
+    with pytest.raises(InputError, match=r"data\.stamps"):
+        inspect(text)
+    summary = inspect(text, stamps="end")
+    assert (summary["start"][:10], summary["end"][:10]) == ("2024-01-15", "2024-03-15")
+    assert summary["total_kwh"] == 13
+    assert "unknown length" in summary["warnings"][0]

@@ -1,0 +1,113 @@
+"""Which columns say when."""
+
+import re
+from collections.abc import Callable
+
+from .columns import matching, named, words
+from .numerals import is_number
+from .stamps import is_clock, is_dated
+from .table import Table, listing
+from .units import unit_in
+
+START = r"start|begin|\b(from|von)\b"
+END = r"\b(end|ending|ended|ende|to|until|bis|stop|he)\b|end(date|time)|(interval|period|hour)end"
+UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z/])\s?([-+]\d\d?(?::?\d\d)?)?")
+_TIME = rf"date|time|stamp|tstp|datum|zeit|epoch|unix|\b(day|month|ts|period)\b|{START}|{END}"
+_SLOT = r"\b(hour|hr|he|stunde|heure|hora|period|interval|time)\b|hourending|settlementperiod"
+# A spreadsheet's day number, Unix time, or a stamp without punctuation.
+_COUNT = re.compile(r"([2-6]\d{4}|\d{9,10}|\d{12,14})([.,]\d+)?|\d{8}T\d{4,6}\S*")
+
+
+def choose_time_columns(table: Table) -> tuple[list[str], list[str]]:
+    """The columns that make up each row's stamp, and those that make up its end, if any."""
+    source = table.source
+    samples = {name: table.sample(name) for name in table.names}
+    dates = [name for name, cells in samples.items() if _holds_dates(name, cells)]
+    clocks = [name for name, cells in samples.items() if mostly(cells, is_clock)]
+    clocks = matching(clocks, "", but="duration|length|offset")
+
+    start = list(named(table, "time", source.time))
+    if not start:
+        parts = [matching(table.names, f"^{part}$")[:1] for part in ("year", "month", "day")]
+        in_parts = not dates and parts[0] and parts[1]
+        start = (
+            [name for part in parts for name in part] if in_parts else [_best_date(table, dates)]
+        )
+    if len(start) == 1 and start[0] in clocks and len(dates) == 1:
+        start = [*dates, *start]
+    elif len(start) == 1 or source.time is None:
+        start += _time_of_day(table, start, matching(clocks, "", but=END) or clocks)
+
+    if source.end is not None:
+        return start, list(named(table, "end", source.end))
+    if source.stamps == "end" or matching(start, END):
+        return start, []
+    # A row's end moves with its start, unlike a contract's, and is on the same clock.
+    variety = len(set(samples[start[0]]))
+    moving = [name for name in dates if 2 * len(set(samples[name])) > variety]
+    in_utc = bool(UTC.search(" ".join(start).lower()))
+    ends = [
+        [name for name in matching(names, END) if bool(UTC.search(name.lower())) == in_utc]
+        for names in (moving, clocks)
+    ]
+    return start, [] if max(map(len, ends)) > 1 else [*ends[0], *ends[1]]
+
+
+def mostly(cells: list[str], test: Callable[[str], object], share: float = 0.5) -> bool:
+    cells = [cell for cell in cells if re.search(r"\d", cell)]  # not the words of a footer
+    return sum(bool(test(cell)) for cell in cells) >= share * len(cells) > 0
+
+
+def _holds_dates(name: str, cells: list[str]) -> bool:
+    """A column of plain numbers does only if its heading says so."""
+    if re.search(_TIME, words(name)) and not unit_in(name):
+        return mostly(cells, lambda cell: is_dated(cell) or _COUNT.fullmatch(cell))
+    return mostly(cells, lambda cell: is_dated(cell) and not is_number(cell))
+
+
+def _best_date(table: Table, names: list[str]) -> str:
+    def merits(name: str) -> tuple[bool, ...]:
+        cells = table.sample(name)
+        varies, clocked = len(set(cells)) > 1, any(":" in cell for cell in cells)
+        zoned = UTC.search(name.lower()) or re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", cells[0])
+        return (
+            varies,
+            clocked,
+            not matching([name], END),
+            bool(zoned),
+            bool(matching([name], START)),
+        )
+
+    ranks = {name: merits(name) for name in names}
+    best = [name for name in names if ranks[name] == max(ranks.values())]
+    if len({tuple(table.sample(name)) for name in best}) != 1:
+        problem = "several columns hold dates" if best else "no column holds dates that can be read"
+        choices = listing(best or table.names)
+        raise table.fault(f"{problem}; set {table.key('time')} to one of {choices}.")
+    return best[0]
+
+
+def _time_of_day(table: Table, date: list[str], clocks: list[str]) -> list[str]:
+    """The columns that complete a plain date: a clock, or a numbered interval and its minute."""
+    past_midnight = re.compile(r"[1-9]\d*:|:0?[1-9]|^\d{9}")
+    if any(past_midnight.search(cell.partition("+")[0]) for cell in table.sample(date[0])):
+        return []
+    found = clocks or [
+        name
+        for name in matching(table.names, _SLOT)
+        if name not in date and not unit_in(name) and _divides_days(table, name, date[-1])
+    ]
+    if len(found) > 1:
+        raise table.fault(
+            f"{listing(found)} could each be the time of day; "
+            f"set {table.key('time')} to a list such as {[*date, found[0]]}."
+        )
+    return found + matching(table.names, "^min(ute)?$")[:1] if found and not clocks else found
+
+
+def _divides_days(table: Table, name: str, date: str) -> bool:
+    """Whether a column holds numbers that differ within one date."""
+    days, numbers = table.sample(date), table.sample(name)
+    return mostly(numbers, is_number) and len(set(zip(days, numbers, strict=False))) > len(
+        set(days)
+    )
