@@ -21,7 +21,7 @@ _OPTIONAL = {"temperature", "control"}
 def is_rollout(table: Table, source: DataSource) -> bool:
     """Known by its headings, unless options say to read it as something else."""
     filled = {fold(name) for name in table.names if table.sample(name)}
-    ours = _REQUIRED <= set(map(fold, table.names)) and filled <= _REQUIRED | _OPTIONAL
+    ours = _REQUIRED.issubset(map(fold, table.names)) and filled <= _REQUIRED | _OPTIONAL
     reinterpreted = source.unit or source.price_unit or source.price_file or source.rates
     return ours and is_numeric(table, table.find("time", "period")) and not reinterpreted
 

@@ -101,8 +101,8 @@ class Table:
         return distinct(self.text(name))
 
     def keep(self, rows: Mask) -> Self:
-        if rows.all():
-            return self
+        if rows[: (count := int(rows.sum()))].all():  # dropping a footer need copy nothing
+            return replace(self, cells=self.cells.slice(0, count), origins=self.origins[:count])
         return replace(self, cells=self.cells.filter(rows), origins=self.origins[rows])
 
     def stack(self, label: str, labels: Sequence[str], groups: Mapping[str, Sequence[str]]) -> Self:
