@@ -246,7 +246,8 @@ def init(
 ) -> None:
     """Write a commented scenario to edit.
 
-    With no options it is the paper's example. Otherwise it is written around your files, and --set takes keys of [data] and of a wholesale [cost].
+    With no options it is the paper's example. Otherwise it is written around your files, and
+    --set takes keys of [data] and of a wholesale [cost].
     """
     with exit_codes(as_json):
         from ..sim.starter import Starter

@@ -17,7 +17,7 @@ _LEAST_NOVELTY = 1e-3  # of a control's spread, beyond the controls before it
 
 
 def usual_covariates(observations: Observations) -> list[Covariate]:
-    """Every control that the data allow. Simulated days have no weekends, and seasons only with weather."""
+    """Every control that applies. A simulation has no weekends, and seasons only with weather."""
     weather: list[Covariate] = [] if observations.temperature is None else ["temperature"]
     if observations.simulated:
         return [*weather, "season"] if weather else []

@@ -20,7 +20,7 @@ def undetermined(information: Array) -> Mask:
     if not np.isfinite(information).all() or scales.min() <= 1e-9 * scales.max():
         return ~(scales > 1e-9 * scales.max())
     values, vectors = np.linalg.eigh(information / scales / scales[:, None])
-    return (np.abs(vectors[:, values < _SINGULAR]) > 1e-4).any(axis=1)
+    return np.abs(vectors[:, values < _SINGULAR]).sum(axis=1) > 1e-4
 
 
 class ResidualPattern(NamedTuple):
@@ -42,7 +42,7 @@ def residual_pattern(
     variance = squares / count or 1e-300
     present, ones = used.astype(float), np.ones(products)
     daily, per_day = residuals @ ones, present @ ones
-    pairs = max(per_day @ per_day - count, 1.0)
+    pairs = max(float(per_day @ per_day - count), 1.0)
     correlation = float(daily @ daily - squares) / pairs / variance
     links = max(float(np.vdot(present[1:], present[:-1])), 1.0)
     persistence = float(np.vdot(residuals[1:], residuals[:-1])) / links / variance

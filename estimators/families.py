@@ -145,7 +145,7 @@ class _AnchoredFamily(Family):
         ] * bool(wrong)
 
     def _day_name(self, kind: int) -> str:
-        absent = [self.products[i] for i in np.flatnonzero(~self.offered[kind])]
+        absent = [self.products[i] for i in np.flatnonzero(~self.offered[kind]).tolist()]
         if len(absent) > 2:
             return f", day type {kind + 1}"
         return f", days without {' or '.join(absent)}" if absent else ""

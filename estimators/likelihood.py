@@ -71,7 +71,7 @@ class DemandLikelihood(GenericLikelihoodModel):
             self.count * log(2 * pi * variance)
             + moments.error_squares / variance
             + self._skew * (moments.error_total + variance * self.count / 4)
-            + self.penalty.precisions @ strays**2
+            + float(self.penalty.precisions @ strays**2)
         )
 
     def score(self, params: Array) -> Array:

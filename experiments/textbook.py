@@ -1,4 +1,4 @@
-"""The paper's formulas and a statsmodels fit as a textbook would write them: the benchmark's yardstick."""
+"""The benchmark's yardstick: Eq. 19 and a statsmodels fit, as a textbook would write them."""
 
 import warnings
 from itertools import combinations

@@ -49,7 +49,7 @@ class AnchoredDemand:
 class _Basket(NamedTuple):
     relative: Array  # x
     weights: Array  # w
-    index: Array  # P, with a last axis of length one
+    price_index: Array  # P, with a last axis of length one
     quantities: Array
     base_spending: Array
 
@@ -82,7 +82,9 @@ class CESDemand(AnchoredDemand):
 
     def consumer_surplus(self, prices: Array) -> Array:
         basket = self._basket(prices)
-        return -(basket.base_spending * boxcox(basket.index, 1 + self.daily_elasticity))[..., 0]
+        return -(basket.base_spending * boxcox(basket.price_index, 1 + self.daily_elasticity))[
+            ..., 0
+        ]
 
     def curvature(self, prices: Array, weights: Array) -> Array:
         """Σ_k weights_k ∇²q_k, from J = pull × q qᵀ − σ diag(q / m)."""
@@ -98,18 +100,18 @@ class CESDemand(AnchoredDemand):
         """The quantities, and derivatives of their logs in σ, in η and (a matrix) in log q0."""
         basket = self._basket(prices)
         power, pull = 1 - self.substitution, self.substitution + self.daily_elasticity
-        real = basket.relative / basket.index
+        real = basket.relative / basket.price_index
         gaps = np.log(real)
         # At σ = 1 the general form is 0/0.
         terms = gaps**2 / 2 if abs(power) < 1e-7 else gaps * real**power / power
         by_substitution = -gaps - pull * np.vecdot(basket.weights, terms)[..., None]
-        by_daily = np.broadcast_to(np.log(basket.index), gaps.shape)
+        by_daily = np.broadcast_to(np.log(basket.price_index), gaps.shape)
         through_shares = pull * basket.weights * boxcox(real, power)
         by_base = np.eye(gaps.shape[-1]) + through_shares[..., None, :]
         return basket.quantities, by_substitution, by_daily, by_base
 
     def _spending(self, basket: _Basket) -> Array:
-        return basket.base_spending * basket.index ** (1 + self.daily_elasticity)
+        return basket.base_spending * basket.price_index ** (1 + self.daily_elasticity)
 
     def _pull(self, basket: _Basket) -> Array:
         return (self.substitution + self.daily_elasticity) / self._spending(basket)

@@ -110,7 +110,9 @@ class CumulativeCost:
         return stacking.T @ cost_curvature(self.by_level, stacking @ quantities) @ stacking
 
     def _stacking(self, quantities: Array) -> Array:
-        return np.kron(np.eye(quantities.shape[-1] // self.levels), np.tri(self.levels))
+        return np.kron(np.eye(quantities.shape[-1] // self.levels), np.tri(self.levels)).astype(
+            float
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,8 @@
 """The limits that a regulator sets on prices."""
 
 from collections.abc import Sequence
-from functools import reduce
 from itertools import pairwise, permutations
-from operator import and_
+from math import inf
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -18,7 +17,7 @@ class Limits(Section):
 
     min_price: float | list[float] | dict[str, float] = 0.0
     max_price: float | list[float] | dict[str, float] | None = None
-    max_ratio: float | None = Field(None, ge=1)
+    max_ratio: float | None = Field(default=None, ge=1)
     frozen: list[str] = []
     tied: list[list[str]] = []
     competitor: list[str] = []
@@ -32,28 +31,20 @@ class Limits(Section):
         own = [name for name in products if name not in self.competitor]
         floors = dict.fromkeys(products, 0.0) | _by_name(self.min_price, products)
         ceilings = _by_name(self.max_price, products)
-        parts = [Constraints.none(len(products))]
-
-        def add(limits: list[tuple[Array, float, float, str]]) -> None:
-            if limits:
-                rows, lower, upper, names = zip(*limits, strict=True)
-                parts.append(Constraints.between(*map(np.array, (rows, lower, upper)), names))
-
-        add([(unit[p], floors[p], np.inf, f"min_price of {p}") for p in own])
-        add([(unit[p], -np.inf, ceilings[p], f"max_price of {p}") for p in own if p in ceilings])
-        add([(unit[p], start[p], start[p], f"frozen price of {p}") for p in self.frozen])
-        add([(unit[p], start[p], start[p], f"competitor's price of {p}") for p in self.competitor])
-        ties = [pair for group in self.tied for pair in pairwise(dict.fromkeys(group))]
-        add([(unit[a] - unit[b], 0.0, 0.0, f"{a} tied to {b}") for a, b in ties])
+        limits = [
+            *((unit[p], floors[p], inf, f"min_price of {p}") for p in own),
+            *((unit[p], -inf, ceilings[p], f"max_price of {p}") for p in own if p in ceilings),
+            *((unit[p], start[p], start[p], f"frozen price of {p}") for p in self.frozen),
+            *((unit[p], start[p], start[p], f"competitor's price of {p}") for p in self.competitor),
+        ]
+        for group in self.tied:
+            ties = pairwise(dict.fromkeys(group))
+            limits += [(unit[a] - unit[b], 0.0, 0.0, f"{a} tied to {b}") for a, b in ties]
         if ratio := self.max_ratio:
-            pairs = permutations(own, 2)
-            add(
-                [
-                    (unit[a] / ratio - unit[b], -np.inf, 0.0, f"max_ratio of {a} to {b}")
-                    for a, b in pairs
-                ]
-            )
-        return reduce(and_, parts)
+            for a, b in permutations(own, 2):
+                limits.append((unit[a] / ratio - unit[b], -inf, 0.0, f"max_ratio of {a} to {b}"))
+        rows, lower, upper, names = zip(*limits, strict=True)
+        return Constraints.between(np.array(rows), np.array(lower), np.array(upper), names)
 
 
 def _by_name(

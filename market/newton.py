@@ -67,7 +67,7 @@ def maximise(lagrangian: Lagrangian, state: MarketState, constraints: Constraint
         if (settled | (unsold(state) & (count > _MAX_STEPS // 10))).all():
             return state.market.at(prices + step)
         step /= max(1.0, (np.abs(step) / _reach(state)).max())
-        better = _line_search(lagrangian, state, step, gradient @ step)
+        better = _line_search(lagrangian, state, step, float(gradient @ step))
         if better is None:
             break
         state = better

@@ -19,4 +19,4 @@ def cooling_degrees(temperature: Array) -> Array:
 
 def year_angle(days: Index) -> Array:
     """The time of year in radians from 1 January, for days counted from 1970."""
-    return 2 * np.pi * days / DAYS_PER_YEAR
+    return 2 * np.pi * days.astype(np.float64) / DAYS_PER_YEAR

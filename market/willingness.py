@@ -68,7 +68,7 @@ class WillingnessDemand:
     def _conditional(self, prices: Array, surpluses: Array) -> tuple[Array, Array]:
         below = np.ones((len(prices), len(surpluses)))
         density = np.zeros_like(below)
-        for product in np.flatnonzero(np.isfinite(prices)):
+        for product in np.flatnonzero(np.isfinite(prices)).tolist():
             below[product] = self.distributions[product].cdf(prices[product] + surpluses)
             density[product] = self.distributions[product].pdf(prices[product] + surpluses)
         shifts, _, own_spread = self._factors
@@ -88,7 +88,7 @@ class WillingnessDemand:
 
     @cached_property
     def _factors(self) -> tuple[Array, Array, float]:
-        """Split the copula into common shifts, their probabilities, and each product's own spread."""
+        """The copula as common shifts, their probabilities, and each product's own spread."""
         count = len(self.distributions)
         correlation = np.eye(count) if self.correlation is None else np.asarray(self.correlation)
         variances, directions = np.linalg.eigh(correlation)

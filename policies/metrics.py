@@ -16,7 +16,7 @@ from ..market.welfare import MarketState, Weights
 Rule = Literal["eq28", "unguarded", "markup", "newton", "gradient"]
 
 GUARD_MARGIN = 0.8
-POLE = "the guard took the markup form, as Eq. 28 was near or past its pole"
+GUARDED = "the guard took the markup form, as β was too large for Eq. 28 at these elasticities"
 
 
 def rule_metric(
@@ -35,12 +35,13 @@ def rule_metric(
     if beta == 0:
         return markup, ""
     if state.prices.min() <= 0:
-        return markup, POLE
-    pull = beta * np.diag(state.quantities / state.prices)
-    # This test is β < 0.8 × the smallest eigenvalue of E, without finding the eigenvalues.
-    if rule == "unguarded" or is_positive_definite(markup - pull / GUARD_MARGIN):
-        return markup - pull, ""
-    return markup, POLE
+        return markup, GUARDED
+    pull = np.diag(state.quantities / state.prices)
+    # This test is |β| < 0.8 × the smallest eigenvalue of E, without finding the eigenvalues.
+    # A negative β meets no pole, but a large one slows Eq. 28 to a crawl.
+    if rule == "unguarded" or is_positive_definite(markup - abs(beta) * pull / GUARD_MARGIN):
+        return markup - beta * pull, ""
+    return markup, GUARDED
 
 
 def convergence_rates(metric: Array, hessian: Array, held: Array) -> np.ndarray:
@@ -51,12 +52,12 @@ def convergence_rates(metric: Array, hessian: Array, held: Array) -> np.ndarray:
 
 def largest_stable_alpha(rates: np.ndarray) -> float:
     """min 2 (1 − Re ρ) / |1 − ρ|²: a step that is damped less than this overshoots for ever."""
-    return float((2 * rates.real / np.abs(rates) ** 2).min(initial=np.inf))
+    return float((2 * np.real(rates) / np.abs(rates) ** 2).min(initial=np.inf))
 
 
 def fastest_alpha(rates: np.ndarray) -> float:
     """The α that shrinks the slowest and the stiffest directions equally, with a safety margin."""
-    stable = rates[rates.real > 0]  # far from the optimum the objective need not be concave
+    stable = rates[np.real(rates) > 0]  # far from the optimum the objective need not be concave
     if not len(stable):
         return 1.0
     balanced = 2 / (np.abs(stable).min() + np.abs(stable).max())

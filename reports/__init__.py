@@ -2,5 +2,6 @@
 
 from .output import save
 from .page import figures, report_html
+from .style import house_style
 
-__all__ = ["figures", "report_html", "save"]
+__all__ = ["figures", "house_style", "report_html", "save"]

@@ -90,7 +90,10 @@ def bills_table(bills: Bills, scenario: Scenario) -> Table:
 def bills_picture(bills: Bills) -> dict[str, Picture]:
     if len(bills.table) < 2:
         return {}
-    caption = "The change in each bill from the old prices to the new, before and after customers respond."
+    caption = (
+        "The change in each bill from the old prices to the new, before and after customers "
+        "respond."
+    )
     return {"bills": Picture("Who pays more", caption, lambda: _bills_figure(bills.table))}
 
 
@@ -171,9 +174,11 @@ def objective_phrase(scenario: Scenario) -> str:
 def market_assumptions(scenario: Scenario) -> list[str]:
     return [
         f"Prices are set to {objective_phrase(scenario)}.",
-        "Bills are linear in quantity, plus any fixed charge. Tiers and demand charges are outside the model.",
+        "Bills are linear in quantity, plus any fixed charge. Tiers and demand charges are "
+        "outside the model.",
         "Bill protection is shown as a cost and is not taken out of revenue. A class's figure nets "
-        "its winners against its losers, so it understates the cost; metered customers' figures do not.",
+        "its winners against its losers, so it understates the cost; metered customers' "
+        "figures do not.",
         "Peak demand is the highest of the products' average loads, not the highest single hour.",
     ]
 
@@ -199,8 +204,8 @@ def plan_assumptions(scenario: Scenario, family: str) -> list[str]:
     belief = (
         "The utility is told the true demand."
         if estimator.method == "oracle"
-        else f"The utility believes the {FAMILY_NAMES[family]} model and fits it by maximum likelihood"
-        + (", starting from a prior." if estimator.prior else ".")
+        else f"The utility believes the {FAMILY_NAMES[family]} model and fits it by maximum "
+        "likelihood" + (", starting from a prior." if estimator.prior else ".")
     )
     return [f"{rule}{cap}.", belief]
 
@@ -210,7 +215,7 @@ def world_assumption(scenario: Scenario) -> str:
     features = {
         f"a shared daily shock of {percent(world.common_noise)}": world.common_noise,
         f"day-to-day persistence of {world.persistence:g}": world.persistence,
-        f"customers who adapt with a half-life of {world.adjustment_days:.3g} days": world.adjustment_days,
+        f"a {world.adjustment_days:.3g}-day half-life of adjustment": world.adjustment_days,
         "weather": world.weather,
         "drift": world.drift,
         "dated events": world.events,
@@ -218,10 +223,8 @@ def world_assumption(scenario: Scenario) -> str:
         "outlying readings": world.outliers,
         "a control group": world.control_group,
     }
-    present = [
-        f"daily noise of {percent(world.noise)}",
-        *(name for name, on in features.items() if on),
-    ]
+    present = [f"daily noise of {percent(world.noise)}"]
+    present += [name for name, on in features.items() if on]
     return (
         f"Demand is simulated from the scenario's model for {world.periods} periods of "
         f"{world.days_per_period} days, with {listed(present, 10)}."

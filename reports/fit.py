@@ -10,25 +10,38 @@ from . import common, style
 from .account import Account, Column, Picture, number, percent, table
 from .style import BLUE, FEW, GREY, INK, legend_below, literal, panels, styled
 
+_CONTROLS = {
+    "heating": "heating degrees",
+    "cooling": "cooling degrees",
+    "weekend": "weekends and holidays",
+    "cos": "season",
+    "layout": "each day's hours",
+}
+
 
 def account(fit: Fit) -> Account:
     summary, dates = fit.to_dict(), fit.observations.dates
     own = fit.elasticities[fit.elasticities["demand"] == fit.elasticities["price"]]
     residuals, family = summary["residuals"], common.FAMILY_NAMES[fit.model]
     answer = [
-        f"The {family} model was fitted to {summary['readings']:,} readings from {dates[0]} to {dates[-1]}. "
-        f"Own-price elasticities run from {own['estimate'].min():.2g} to {own['estimate'].max():.2g}: "
+        f"The {family} model was fitted to {summary['readings']:,} readings from {dates[0]} to "
+        f"{dates[-1]}. "
+        f"Own-price elasticities run from {own['estimate'].min():.2g} to "
+        f"{own['estimate'].max():.2g}: "
         f"a 10% rise in one price changes its demand by about {10 * own['estimate'].mean():.2g}%.",
         f"Readings scatter {percent(residuals['spread'])} around the model, with correlation "
-        f"{residuals['correlation']:z.2f} between products and {residuals['persistence']:z.2f} from one to the next."
+        f"{residuals['correlation']:z.2f} between products and {residuals['persistence']:z.2f} "
+        "from one to the next."
         + (" The intervals allow for both." if summary["errors"] == "robust" else ""),
     ]
     checked = fit.comparison.set_index("model").loc[fit.model].to_dict()
     if np.isfinite(checked["gain"]):
         answer.insert(
             1,
-            f"On held-out weeks its error is {percent(abs(checked['gain']))} {'below' if checked['gain'] > 0 else 'above'} "
-            f"that of assuming no response to price (standard error {percent(checked['gain_std_error'])}).",
+            f"On held-out weeks its error is {percent(abs(checked['gain']))} "
+            f"{'below' if checked['gain'] > 0 else 'above'} "
+            "that of assuming no response to price (standard error "
+            f"{percent(checked['gain_std_error'])}).",
         )
     comparison: dict[str, Column] = {
         "model": ("Model", str),
@@ -53,7 +66,8 @@ def account(fit: Fit) -> Account:
     pictures = {
         "elasticities": Picture(
             "Elasticities",
-            "The percentage change in demand for a 1% rise in one price, at the tariff. Whiskers are 95% intervals.",
+            "The percentage change in demand for a 1% rise in one price, at the tariff. "
+            "Whiskers are 95% intervals.",
             partial(_elasticities, fit),
         ),
         "fit": Picture(
@@ -62,18 +76,10 @@ def account(fit: Fit) -> Account:
             partial(_fitted, fit),
         ),
     }
-    controls = fit.estimate.results.model.mean.controls
-    used = dict.fromkeys(
-        name.partition("[")[0].rstrip(" 0123456789")
-        for name in (controls.names if controls else ())
-    )
-    used = dict.fromkeys(
-        {"cos": "season", "sin": "season", "layout": "each day's hours"}.get(name, name)
-        for name in used
-    )
     assumptions = [
-        f"Controls: {'a control group' if fit.observations.control is not None else ', '.join(used) or 'none'}.",
-        "Given the controls, prices are taken to be unrelated to whatever else moves demand. Prices that "
+        f"Controls: {_controls(fit)}.",
+        "Given the controls, prices are taken to be unrelated to whatever else moves demand. "
+        "Prices that "
         "were raised because demand was expected to be high would hide some of the response.",
         "Customers are taken to "
         + (
@@ -84,6 +90,14 @@ def account(fit: Fit) -> Account:
         "Every fifth week is held out in turn, and predicted from the rest.",
     ]
     return Account("Demand fit", answer, tables, pictures, assumptions)
+
+
+def _controls(fit: Fit) -> str:
+    if fit.observations.control is not None:
+        return "a control group"
+    controls = fit.estimate.results.model.mean.controls
+    terms = {name.partition("[")[0].split()[0] for name in (controls.names if controls else ())}
+    return ", ".join(words for term, words in _CONTROLS.items() if term in terms) or "none"
 
 
 @styled

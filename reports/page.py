@@ -30,7 +30,10 @@ _ACCOUNTS: dict[type, Callable[[Any], Account]] = {
 def account_of(result: Result) -> Account:
     account = _ACCOUNTS[type(result)](result)
     if own := [name for name, part in vars(result._plan.parts).items() if part is not None]:
-        caveat = f"The {' and '.join(own)} came from Python, in place of what the scenario and the points below say."
+        caveat = (
+            f"The {' and '.join(own)} came from Python, in place of what the scenario and the "
+            "points below say."
+        )
         account.assumptions.insert(0, caveat)
     return account
 
@@ -43,7 +46,7 @@ def figures(result: Result) -> dict[str, Figure]:
 def report_html(result: Result) -> str:
     """The report as one page that needs no other file and no network."""
     account = account_of(result)
-    source = (files(__package__) / "templates" / "report.html").read_text(encoding="utf-8")
+    source = (files("ratestep.reports") / "templates" / "report.html").read_text(encoding="utf-8")
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -12,7 +12,8 @@ def account(rollout: Rollout) -> Account:
     pictures = {
         "prices": Picture(
             "Prices against the optimum",
-            "The prices posted in each billing period, and those that full knowledge of demand would set.",
+            "The prices posted in each billing period, and those that full knowledge of demand "
+            "would set.",
             partial(rollout_figures.prices, rollout),
         ),
         "estimates": Picture(
@@ -22,7 +23,8 @@ def account(rollout: Rollout) -> Account:
         ),
         "welfare": Picture(
             "Revenue and welfare",
-            "Net revenue is as collected. Surplus and the loss are for an average day, once customers have adapted.",
+            "Net revenue is as collected. Surplus and the loss are for an average day, once "
+            "customers have adapted.",
             partial(rollout_figures.welfare, rollout),
         ),
     }
@@ -46,7 +48,8 @@ def account(rollout: Rollout) -> Account:
 def _answer(rollout: Rollout) -> list[str]:
     scenario, summary, totals = rollout.scenario, rollout.to_dict(), rollout.totals
     verdict = {
-        "converged": f"Prices converged: they were within 1% of the optimum from period {rollout.periods_to_converge}, and",
+        "converged": "Prices converged: they were within 1% of the optimum from period "
+        f"{rollout.periods_to_converge}, and",
         "still moving": "Prices were still moving: they",
         "off target": "Prices settled off target: they",
         "oscillating": "Prices oscillated: they",
@@ -54,7 +57,8 @@ def _answer(rollout: Rollout) -> list[str]:
     }[rollout.outcome]
     answer = [
         f"{verdict} ended {percent(rollout.price_error)} from the optimum after {len(totals)} "
-        f"period{'s' * (len(totals) > 1)}. The largest single change was {percent(rollout.largest_change)}.",
+        f"period{'s' * (len(totals) > 1)}. The largest single change was "
+        f"{percent(rollout.largest_change)}.",
         f"The aim was to {common.objective_phrase(scenario)}. On that measure the rollout gained "
         f"{common.money(scenario, summary['mean_gain'])} over the old tariff on average, and fell "
         f"{common.money(scenario, summary['mean_loss'])} short of the optimum.",
@@ -64,8 +68,10 @@ def _answer(rollout: Rollout) -> list[str]:
         share = summary["balance"] / (365.25 * totals["revenue"].mean())
         answer.insert(
             2,
-            f"Net revenue averaged {common.money(scenario, totals['net_revenue'].mean())} against a requirement of "
-            f"{common.money(scenario, required)}, leaving {percent(abs(share))} of a year's revenue "
+            f"Net revenue averaged {common.money(scenario, totals['net_revenue'].mean())} "
+            "against a requirement of "
+            f"{common.money(scenario, required)}, leaving {percent(abs(share))} of a year's "
+            "revenue "
             f"{'over' if share >= 0 else 'under'}-collected.",
         )
     answer += [

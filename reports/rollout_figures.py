@@ -43,7 +43,7 @@ def price_paths(
     best: np.ndarray | None,
     time_label: str,
 ) -> Figure:
-    """A line for each of a few products. For many, the first and last profiles and a map of the way between."""
+    """A line for each of a few products; for many, their profiles and a map of the way."""
     products = scenario.products
     if len(products) > FEW:
         figure, (profile, way) = panels(2, columns=1, height=2.9)
@@ -120,7 +120,7 @@ def estimates(rollout: Rollout) -> Figure:
         later = rows.tail(max(len(rows) * 7 // 8, 1))[["lower", "upper", "truth"]].to_numpy()
         low, high = (
             np.nanmin(later),
-            min(np.nanmax(later), 20 * np.abs(rows["estimate"]).median() + 1),
+            min(np.nanmax(later), 20 * rows["estimate"].abs().median() + 1),
         )
         margin = 0.25 * (high - low) or 0.05 * abs(high) or 1.0
         axes.set_ylim(low - margin, high + margin)
@@ -147,7 +147,7 @@ def _closing_estimates(rows: pd.DataFrame) -> Figure:
         axes.set_xlabel("Last estimate")
         axes.set_xscale("asinh", linear_width=0.1)
     axes.axvline(0, color=INK, **_DASHED)
-    style.intervals(axes, rows["parameter"].tolist(), *ends)
+    style.intervals(axes, rows["parameter"].tolist(), ends[0], ends[1], ends[2])
     return figure
 
 

@@ -21,18 +21,21 @@ def account(study: Study) -> Account:
     pictures = {
         "cells": Picture(
             "The cells compared",
-            "Whiskers are two Monte Carlo standard errors. Going gradually costs what an oracle would lose "
+            "Whiskers are two Monte Carlo standard errors. Going gradually costs what an "
+            "oracle would lose "
             "under the same policy; not knowing demand costs the rest.",
             partial(_comparison, study),
         ),
         "errors": Picture(
             "Distance from the optimum",
-            f"The largest gap between a price and its optimum, over the runs of each cell (at most the first {_MOST_FANS}).",
+            "The largest gap between a price and its optimum, over the runs of each cell (at "
+            f"most the first {_MOST_FANS}).",
             partial(_error_fans, study),
         ),
         "prices": Picture(
             f"Prices and net revenue{which}",
-            f"The spread over runs in each period (at most {_MOST_FANS - 1} products, evenly chosen).",
+            f"The spread over runs in each period (at most {_MOST_FANS - 1} products, evenly "
+            "chosen).",
             partial(_price_fans, study, cell),
         ),
     }
@@ -45,7 +48,8 @@ def account(study: Study) -> Account:
         "Each run draws its own truth from the stated uncertainty."
         if drawn
         else "Every run has the same truth.",
-        "Run k meets the same random numbers in every cell, so differences between cells are paired.",
+        "Run k meets the same random numbers in every cell, so differences between cells are "
+        "paired.",
         *common.plan_assumptions(scenario, study._plan.family_name),
         *common.market_assumptions(scenario)[:2],
     ]

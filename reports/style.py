@@ -57,6 +57,7 @@ class Plot(Figure):
 
 @contextmanager
 def house_style() -> Iterator[None]:
+    """The reports' matplotlib settings, for figures of your own."""
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the reader's own fonts draw the text
         yield
@@ -112,7 +113,7 @@ def counting_axis(axes: Axes, label: str = "Billing period") -> None:
 
 def named_axis(axis: Any, names: Sequence[str], most: int = 24) -> None:
     """Label positions 0, 1, … with names, skipping evenly when there are too many to read."""
-    places = np.arange(0, len(names), ceil(len(names) / most))
+    places = range(0, len(names), ceil(len(names) / most))
     labels = [literal(names[place], 34) for place in places]
     crowded = axis.axis_name == "x" and sum(map(len, labels)) > 45
     axis.set_ticks(places, labels, rotation=90 if crowded else 0)

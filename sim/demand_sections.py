@@ -138,7 +138,7 @@ SimpleDemand = Exponential | CES | Matrix | Willingness | Calibrated
 
 class Class(Section):
     name: str = Field(min_length=1)
-    products: list[str] | None = Field(None, min_length=1)
+    products: list[str] | None = Field(default=None, min_length=1)
     customers: PositiveFloat | None = None
     demand: SimpleDemand = Field(discriminator="model")
 

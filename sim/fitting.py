@@ -241,7 +241,8 @@ def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
         mend = (
             "Try another estimator.model."
             if estimate.failed
-            else 'Add data with other prices, or assume an elasticity with demand.model = "calibrated".'
+            else "Add data with other prices, or assume an elasticity with demand.model = "
+            '"calibrated".'
         )
         raise NotIdentifiedError(f"demand is not identified: {estimate.reason}. {mend}")
     return Fit(plan, observations, estimate)

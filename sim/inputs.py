@@ -48,7 +48,7 @@ def observations_of(scenario: Scenario, data: Data = None) -> Observations:
 
 
 def readings_of(file: str, settings: dict[str, Any]) -> Readings:
-    """A data file under `data.*` settings, or the `[data]` of a scenario file, as it is understood."""
+    """Read a data file under `data.*` settings, or the `[data]` of a scenario file."""
     if file.lower().endswith(".toml"):
         scenario = load_scenario(file, settings)
         source, zone = (

@@ -253,7 +253,7 @@ def _believed(estimate: Estimate, observations: Observations) -> Demand:
 
 
 def _current_prices(plan: Plan, observations: Observations) -> Array:
-    """As stated; else the data's last prices, if they held for a billing period; else the tariff."""
+    """As stated; else the data's last prices, if they held for four weeks; else the tariff."""
     if stated := plan.scenario.tariff.current:
         return np.array(stated)
     prices = observations.posted_prices()

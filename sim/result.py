@@ -63,7 +63,10 @@ class Result(ABC):
         )
         title = escape(f"{self.scenario.name}: {self._headline()}")
         # The two classes keep Jupyter from reading a currency sign as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{title}</b><ul>{warnings}</ul>{table}</div>'
+        return (
+            '<div class="tex2jax_ignore '
+            f'mathjax_ignore"><b>{title}</b><ul>{warnings}</ul>{table}</div>'
+        )
 
     def _command(self) -> str:
         """The command that gives this result again from its scenario."""

@@ -12,7 +12,7 @@ from ..market import Estimate, Observations, Parameter
 from ..market.arrays import Array
 from ..policies.posting import change_basis
 from .bills import Bills, bill_impacts
-from .outcome import TOLERANCE, Outcome, classify, settling_period
+from .outcome import Outcome, classify, settling_period
 from .result import Result
 from .solution import optimum_warnings
 from .trace import Trace
@@ -212,8 +212,8 @@ class Rollout(Result):
 _ADVICE = {
     "still moving": "Prices are still moving, {error:.1%} from the optimum. "
     "They need more periods, or a larger policy.alpha or policy.max_change.",
-    "off target": f"Prices ended {{error:.1%}} from the optimum, outside the {TOLERANCE:.0%} that counts "
-    "as converged, and were no longer closing in.",
+    "off target": "Prices ended {error:.1%} from the optimum, outside the 1% that counts as "
+    "converged, and were no longer closing in.",
     "oscillating": 'Prices oscillate instead of settling. Lower policy.alpha, or set it to "auto"; '
     "if the estimates swing too, the data are too weak for this objective.",
     "diverged": "Prices diverged: they ended {error:.0%} from the optimum and were moving away.",

@@ -159,7 +159,7 @@ def _figures(rollout: Rollout, twin: Rollout) -> dict[str, float]:
         loss_from_gradualism=gradual,
         loss_from_ignorance=loss - gradual,
         gain=rollout._trace.gains.mean(),
-        welfare_gain=np.mean(welfare),
+        welfare_gain=float(np.mean(welfare)),
         bill_increase=np.max(bill_changes),
         revenue_shortfall=max(-balances.min(), 0.0),
         closing_balance=balances[-1],

@@ -50,9 +50,9 @@ class Scenario(Section):
     """
 
     format: int = FORMAT
-    name: str = Field("Scenario", max_length=300)
+    name: str = Field(default="Scenario", max_length=300)
     products: list[str] = Field(min_length=1, max_length=MAX_PRODUCTS)
-    seed: int = Field(0, ge=0, lt=2**63)
+    seed: int = Field(default=0, ge=0, lt=2**63)
     notes: list[str] = []
     units: Units = Units()
     data: DataSource | None = None

@@ -14,7 +14,7 @@ from .scenario import Scenario, apply_settings
 from .sections import Wholesale
 
 MAX_BYTES = 5_000_000
-_BUILT_IN = files(__package__) / "scenarios"
+_BUILT_IN = files("ratestep.sim") / "scenarios"
 
 
 def built_in_names() -> list[str]:
@@ -62,12 +62,12 @@ def parse_scenario(text: str, folder: Path, settings: Mapping[str, Any] | None =
 
 
 def scenario_text(scenario: Scenario) -> str:
-    """The scenario as TOML, with its defaults spelt out so that later releases cannot shift them."""
+    """The scenario as TOML, with defaults spelt out so that no later release can shift them."""
     return tomlkit.dumps(_without_empties(scenario.tables()))
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or else the text itself, so that words need no quotes. `unset` removes a key."""
+    """A TOML value, or else the text itself, so that words need no quotes. `unset` is None."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

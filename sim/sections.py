@@ -21,7 +21,7 @@ REVENUE_KEYS = ("exact", "goal", "balancing", "recovery_periods", "balance")
 
 
 class Units(Section):
-    currency: str = Field("$", max_length=12)
+    currency: str = Field(default="$", max_length=12)
     energy: EnergyUnit = "GWh"
 
     @property
@@ -146,12 +146,12 @@ class EstimatorSection(Section):
 class PolicySection(Section):
     method: Literal["staged", "markup", "newton", "gradient", "schedule", "none"] = "staged"
     alpha: Annotated[float, Field(gt=0, le=2)] | Literal["auto"] = 0.3
-    max_change: float = Field(0.10, gt=0, allow_inf_nan=True)
+    max_change: float = Field(default=0.10, gt=0, allow_inf_nan=True)
     guard: bool = True
     demands: Literal["fitted", "observed"] = "fitted"
     average_days: PositiveFloat = 10.0
-    probe: float = Field(0.0, ge=0, le=0.5)
-    prices: list[list[Price]] | None = Field(None, min_length=1)
+    probe: float = Field(default=0.0, ge=0, le=0.5)
+    prices: list[list[Price]] | None = Field(default=None, min_length=1)
 
     @model_validator(mode="after")
     def _check_schedule(self) -> Self:
@@ -171,7 +171,7 @@ class PolicySection(Section):
 
 
 class BillsSection(Section):
-    protection_periods: int = Field(12, ge=0)
+    protection_periods: int = Field(default=12, ge=0)
     meters: DataSource | None = None
 
 
@@ -194,4 +194,4 @@ class UncertaintySection(Section):
 class RiskSection(Section):
     bill_increase: NonNegativeFloat | None = None
     revenue_shortfall: NonNegativeFloat | None = None
-    chance: float = Field(0.05, gt=0, lt=1)
+    chance: float = Field(default=0.05, gt=0, lt=1)

@@ -73,7 +73,8 @@ def check_size(scenario: Scenario) -> None:
         )
     if (readings := count * scenario.world.days) > MAX_READINGS:
         raise InputError(
-            f"days × products is {readings:,}, past the limit of {MAX_READINGS:,}; lower world.periods."
+            f"days × products is {readings:,}, past the limit of {MAX_READINGS:,}; lower "
+            "world.periods."
         )
 
 

@@ -112,8 +112,10 @@ def true_optimum(plan: Plan, market: Market, objective: Objective, start: Array)
         name for name, q in zip(plan.scenario.products, state.quantities, strict=True) if not q > 0
     ]:
         raise InputError(
-            f"nobody buys {unsold[0]!r} at tariff.prices. Prices are in {plan.scenario.units.currency} "
-            "per kWh (5 cents is 0.05); check them, the demand parameters and each class's products."
+            f"nobody buys {unsold[0]!r} at tariff.prices. Prices are in "
+            f"{plan.scenario.units.currency} "
+            "per kWh (5 cents is 0.05); check them, the demand parameters and each class's "
+            "products."
         )
     if not is_positive_definite(-state.jacobian):
         raise InputError(
@@ -130,7 +132,8 @@ def optimum_warnings(
     """Reasons not to take the optimal prices at face value."""
     names = np.array(plan.scenario.products)[unsold(optimum.state)]
     idle = [
-        f"Next to nothing is sold of {', '.join(names[:6])} at the optimum, so any high price would do."
+        f"Next to nothing is sold of {', '.join(names[:6])} at the optimum, so any high price "
+        "would do."
     ]
     return idle * bool(len(names)) + _extrapolation(plan, optimum, seen)
 

@@ -43,7 +43,7 @@ class Starter:
     elasticity: float | None = None
 
     def write(self, folder: Path, name: str) -> tuple[Path, list[str]]:
-        """Write the file `name`, or a copy of the built-in of that name. Return its path and notes."""
+        """Write the file `name`, or copy the built-in of that name. Return its path and notes."""
         copied = name in built_in_names()
         path = folder / (f"{name}.toml" if copied else name)
         if copied and self != Starter():
@@ -71,17 +71,20 @@ class Starter:
             notes.append("schedule.timezone is a placeholder; set the customers' local time.")
         if self.elasticity is None:
             notes.append(
-                f"The elasticity of {_ASSUMED_ELASTICITY} is a placeholder; set your own, or fit one."
+                f"The elasticity of {_ASSUMED_ELASTICITY} is a placeholder; set your own, or "
+                "fit one."
             )
         if not wholesale:
             notes.append("cost.marginal is a placeholder; set each product's marginal cost.")
         if readings is None:
             notes.append(
-                "demand.quantities describe one household with a flat load; set your own, or add [data]."
+                "demand.quantities describe one household with a flat load; set your own, or "
+                "add [data]."
             )
         elif tariff.fixed_charge:
             notes.append(
-                "tariff.customers is the number of meters in the data; change it if they are totals."
+                "tariff.customers is the number of meters in the data; change it if they are "
+                "totals."
             )
 
         folder, source = (
@@ -92,7 +95,9 @@ class Starter:
             np.arange("2025", "2026", dtype="datetime64[D]"), tariff.products
         )
         shape = [_COST_SHAPE.get(name, 0.65) for name in tariff.products]
-        template = (files(__package__) / "templates" / "starter.toml").read_text(encoding="utf-8")
+        template = (files("ratestep.sim") / "templates" / "starter.toml").read_text(
+            encoding="utf-8"
+        )
         environment = Environment(
             undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
         )

@@ -114,14 +114,15 @@ def _grid(base: Scenario, vary: Mapping[str, Iterable[Any]], runs: int, parts: P
     size = runs * sum(cell.scenario.world.periods * len(cell.scenario.products) for cell in cells)
     if size > MAX_PATH_VALUES:
         raise InputError(
-            f"runs × periods × products is {size:,}, past the limit of {MAX_PATH_VALUES:,}; lower one."
+            f"runs × periods × products is {size:,}, past the limit of {MAX_PATH_VALUES:,}; "
+            "lower one."
         )
     _check_cells(cells, parts)
     return cells
 
 
 def _check_cells(cells: list[Cell], parts: Parts) -> None:
-    """Bad input is refused now. A cell with no answer runs and fails, unless every cell has none."""
+    """Refuse bad input now. A cell with no answer runs and fails, unless no cell has one."""
     errors = []
     for cell in cells:
         scenario = cell.scenario

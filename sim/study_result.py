@@ -57,7 +57,7 @@ class Study(Result):
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        """A row for each cell and parameter: bias, RMSE and coverage, beside the Cramér-Rao bound."""
+        """A row for each cell and parameter: bias, RMSE, the Cramér-Rao bound and coverage."""
         rows = [
             [{"parameter": name} | stats for name, stats in summary["parameters"].items()]
             for summary in self._summaries
@@ -118,8 +118,10 @@ class Study(Result):
             where = f" with {cell.label}" if cell.settings else ""
             if summary["failed"]:
                 warnings.append(
-                    f"{summary['failed']} of {summary['runs']} runs failed{where}; the statistics cover "
-                    f"those that gave a figure. Most often: {next(iter(summary['failures'])).rstrip('.')}."
+                    f"{summary['failed']} of {summary['runs']} runs failed{where}; the "
+                    "statistics cover "
+                    "those that gave a figure. Most often: "
+                    f"{next(iter(summary['failures'])).rstrip('.')}."
                 )
             stats = summary["parameters"]
             if short := [
@@ -128,7 +130,8 @@ class Study(Result):
                 if share < 0.9 - 2 * (0.09 / stats[name]["estimated"]) ** 0.5
             ]:
                 warnings.append(
-                    f"The 95% intervals{where} miss the truth far too often for {', '.join(short[:6])}."
+                    f"The 95% intervals{where} miss the truth far too often for "
+                    f"{', '.join(short[:6])}."
                 )
         return [*warnings, *self._choice_warnings(), *self.scenario.notes]
 
@@ -165,12 +168,11 @@ class Study(Result):
     def _summaries(self) -> list[dict[str, Any]]:
         summaries = []
         for cell in self._cells:
-            summary = {"settings": {key: _in_json(value) for key, value in cell.settings.items()}}
-            summary |= summarise(cell.runs, self._cells[0].runs)
+            settings = {key: _in_json(value) for key, value in cell.settings.items()}
+            summary = {"settings": settings, **summarise(cell.runs, self._cells[0].runs)}
             if risk := cell.scenario.risk:
-                summary["breach_chance"], summary["breach_chance_se"] = monte_carlo.mean(
-                    breaches(cell.runs, risk)
-                )  # pyright: ignore[reportArgumentType]
+                chance, error = monte_carlo.mean(breaches(cell.runs, risk))
+                summary |= {"breach_chance": chance, "breach_chance_se": error}
             summaries.append(summary)
         return summaries
 
@@ -192,7 +194,8 @@ class Study(Result):
         fresh = self.choice["fresh"]
         if not self.choice["confirmed"]:
             return [
-                f"The chosen plan was not confirmed: it breached in {fresh['breach_chance']:.1%} of fresh runs."
+                "The chosen plan was not confirmed: it breached in "
+                f"{fresh['breach_chance']:.1%} of fresh runs."
             ]
         if fresh["breach_chance_at_most"] > level:
             return [

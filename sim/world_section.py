@@ -19,12 +19,12 @@ Growth = Annotated[float, Field(gt=-1, le=10)]
 
 class Weather(Section):
     season: Effect | list[Effect] = 0.0
-    peak_day: int = Field(15, ge=1, le=366)
+    peak_day: int = Field(default=15, ge=1, le=366)
     heating: Effect | list[Effect] = 0.0
     cooling: Effect | list[Effect] = 0.0
-    mean_temperature: float = Field(14.0, ge=-30, le=45)
-    temperature_swing: float = Field(10.0, ge=-40, le=40)
-    temperature_noise: float = Field(3.0, ge=0, le=15)
+    mean_temperature: float = Field(default=14.0, ge=-30, le=45)
+    temperature_swing: float = Field(default=10.0, ge=-40, le=40)
+    temperature_noise: float = Field(default=3.0, ge=0, le=15)
 
 
 class Event(Section):
@@ -41,22 +41,24 @@ class Event(Section):
 
 
 class WorldSection(Section):
-    periods: int = Field(36, ge=1, le=MAX_PERIODS)
-    days_per_period: int = Field(30, ge=1, le=366)
-    noise: float = Field(0.05, ge=0, le=2)
+    periods: int = Field(default=36, ge=1, le=MAX_PERIODS)
+    days_per_period: int = Field(default=30, ge=1, le=366)
+    noise: float = Field(default=0.05, ge=0, le=2)
     start: datetime.date = Field(
-        datetime.date(2025, 1, 1), ge=datetime.date(1950, 1, 1), le=datetime.date(2100, 1, 1)
+        default=datetime.date(2025, 1, 1),
+        ge=datetime.date(1950, 1, 1),
+        le=datetime.date(2100, 1, 1),
     )
-    history_days: int = Field(0, ge=0, le=3660)
+    history_days: int = Field(default=0, ge=0, le=3660)
     review_every: PositiveInt = 1
-    delay_days: int = Field(0, ge=0, le=MAX_DAYS)
-    notice_periods: int = Field(0, ge=0, le=MAX_PERIODS)
-    common_noise: float = Field(0.0, ge=0, le=2)
-    persistence: float = Field(0.0, ge=0, lt=1)
+    delay_days: int = Field(default=0, ge=0, le=MAX_DAYS)
+    notice_periods: int = Field(default=0, ge=0, le=MAX_PERIODS)
+    common_noise: float = Field(default=0.0, ge=0, le=2)
+    persistence: float = Field(default=0.0, ge=0, lt=1)
     adjustment_days: NonNegativeFloat = 0.0
-    missing: float = Field(0.0, ge=0, lt=1)
-    outliers: float = Field(0.0, ge=0, le=0.25)
-    outlier_size: float = Field(5.0, gt=1, le=1e6)
+    missing: float = Field(default=0.0, ge=0, lt=1)
+    outliers: float = Field(default=0.0, ge=0, le=0.25)
+    outlier_size: float = Field(default=5.0, gt=1, le=1e6)
     control_group: bool = False
     weather: Weather | None = None
     drift: dict[Drifting, Growth | list[Growth]] = {}

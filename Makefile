@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+EXPERIMENTS = rollout paper_tables damping auto_alpha phasing estimation_error delays \
+	slow_adjustment wrong_family drift probing frontier accuracy
+
+.PHONY: demo test experiments benchmark
+
+demo: $(VENV)/.installed
+	$(BIN)/ratestep simulate paper --out out/demo
+
+test: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright --pythonpath $(BIN)/python
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+experiments: $(VENV)/.installed
+	for name in $(EXPERIMENTS); do $(BIN)/python experiments/$$name.py --out docs/results || exit; done
+
+benchmark: $(VENV)/.installed
+	$(BIN)/python experiments/benchmark.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/.installed

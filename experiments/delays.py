@@ -1,0 +1,48 @@
+"""When do frequent reviews and late data destabilise the loop?"""
+
+import numpy as np
+import pandas as pd
+from common import in_percent, jobs, run, side_by_side
+
+from ratestep.sim import load_scenario, study
+
+
+def measure(quick: bool) -> pd.DataFrame:
+    grid = {
+        "policy.demands": ["fitted", "observed"],
+        "world.review_every": [1] if quick else [1, 2, 3, 6],
+        "world.delay_days": [0, 30] if quick else [0, 15, 30, 60, 120],
+    }
+    paper = load_scenario("paper", {"world.periods": 4 if quick else 144})
+    cells = study(paper, 1 if quick else 12, grid, jobs=jobs(quick)).cells
+    return cells[[*grid, "price_error_median", "price_error_median_se", "outcomes_oscillating"]]
+
+
+def draw(table: pd.DataFrame):
+    figure, panels = side_by_side(2, sharey=True)
+    for axes, (demands, rows) in zip(panels, table.groupby("policy.demands"), strict=True):
+        grids = rows.pivot(index="world.review_every", columns="world.delay_days")
+        errors, swinging = grids["price_error_median"], grids["outcomes_oscillating"]
+        image = axes.imshow(errors, cmap="Blues", norm="log", vmin=0.002, vmax=0.5, aspect="auto")
+        for (row, column), error in np.ndenumerate(errors):
+            label = f"{error:.1%}" + "\noscillates" * bool(swinging.iloc[row, column] >= 0.5)
+            axes.text(
+                column,
+                row,
+                label,
+                ha="center",
+                va="center",
+                size=8,
+                color="white" if error > 0.05 else "black",
+            )
+        axes.set_xticks(range(errors.shape[1]), errors.columns)
+        axes.set_yticks(range(errors.shape[0]), errors.index)
+        axes.set(title=f"Stepping on {demands} demands", xlabel="Delay in readings, days")
+        axes.grid(visible=False)
+    panels[0].set_ylabel("Periods between reviews")
+    in_percent(figure.colorbar(image, ax=panels, label="Median final price error").ax.yaxis)
+    return figure
+
+
+if __name__ == "__main__":
+    run(__file__, measure, draw)

@@ -1,0 +1,89 @@
+"""The manual's commands and snippets run, and its reference is complete."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from ratestep.cli.commands import app
+from ratestep.market.section import Section
+from ratestep.sim import Scenario, solve
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", PAGES[page], re.DOTALL | re.MULTILINE)
+    return [(language, text) for language, text in found if language in languages]
+
+
+def pages_with(*languages):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, *languages)], ids=lambda page: page.stem
+    )
+
+
+@pages_with("sh", "python")
+def test_commands_and_snippets_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, text in blocks(page, "sh", "python"):
+        if language == "python":
+            exec(text, names)
+            continue
+        for program, *words in map(shlex.split, text.splitlines()):
+            result = CliRunner().invoke(app, words)
+            assert (program, result.exit_code) == ("ratestep", 0), result.output
+
+
+@pages_with("toml")
+def test_toml_blocks_fit_into_a_scenario(page):
+    base = tomllib.loads(blocks(ROOT / "docs/scenario.md", "toml")[0][1])
+    for _, text in blocks(page, "toml"):
+        tables = base | tomllib.loads(text)
+        if "schedule" in tables:
+            tables = {
+                "products": ["peak", "night", "base"],
+                "tariff": {"prices": [1] * 3},
+                "schedule": tables["schedule"],
+            }
+        scenario = Scenario(**tables)
+        if page.stem == "scenario":
+            assert solve(scenario).prices.min() > 0
+
+
+def test_every_scenario_key_is_documented():
+    def descendants(section):
+        return [
+            section,
+            *(found for child in section.__subclasses__() for found in descendants(child)),
+        ]
+
+    keys = {
+        field.alias or name
+        for section in descendants(Section)
+        for name, field in section.model_fields.items()
+    }
+    manual = "".join(
+        PAGES[ROOT / "docs" / name] for name in ("scenario.md", "data.md", "tariffs.md")
+    )
+    assert {
+        key for key in keys if not re.search(rf"`\[?{key}\]?`|^## {key}$", manual, re.I | re.M)
+    } == set()
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            path = (page.parent / target).resolve() if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", PAGES[path], re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]

@@ -1,0 +1,25 @@
+import runpy
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+FOLDER = Path(__file__).parents[1] / "experiments"
+SCRIPTS = [
+    path
+    for path in sorted(FOLDER.glob("*.py"))
+    if "run(__file__" in path.read_text(encoding="utf-8")
+]
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+def test_quick_mode_writes_its_table_and_figure(script, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    monkeypatch.setattr(sys, "argv", [script.name, "--quick", "--out", str(tmp_path)])
+    runpy.run_path(str(script), run_name="__main__")
+    table = pd.read_csv(tmp_path / f"{script.stem}.csv")
+    assert table.select_dtypes("number").notna().any(axis=1).all()
+    assert (tmp_path / f"{script.stem}.png").exists() == (
+        script.stem not in ("accuracy", "benchmark")
+    )
