@@ -6,21 +6,33 @@ from common import in_percent, jobs, run, side_by_side
 
 from ratestep.sim import load_scenario, study
 
+BOLD = {"policy.method": "markup", "policy.alpha": 0.9}
+POLICIES = {
+    "Fitted demands\nmarkup form, α = 0.9": BOLD,
+    "Observed demands\nEq. 28, α = 0.3": {"policy.demands": "observed"},
+    "Observed demands\nmarkup form, α = 0.9": BOLD | {"policy.demands": "observed"},
+}
+
 
 def measure(quick: bool) -> pd.DataFrame:
     grid = {
-        "policy.demands": ["fitted", "observed"],
         "world.review_every": [1] if quick else [1, 2, 3, 6],
-        "world.delay_days": [0, 30] if quick else [0, 15, 30, 60, 120],
+        "world.delay_days": [0, 30] if quick else [0, 30, 60, 120],
     }
-    paper = load_scenario("paper", {"world.periods": 4 if quick else 144})
-    cells = study(paper, 1 if quick else 12, grid, jobs=jobs(quick)).cells
-    return cells[[*grid, "price_error_median", "price_error_median_se", "outcomes_oscillating"]]
+    columns, tables = (
+        [*grid, "price_error_median", "price_error_median_se", "outcomes_oscillating"],
+        [],
+    )
+    for policy, settings in POLICIES.items():
+        paper = load_scenario("paper", settings | {"world.periods": 4 if quick else 144})
+        cells = study(paper, 1 if quick else 12, grid, jobs=jobs(quick)).cells
+        tables.append(cells[columns].assign(policy=policy))
+    return pd.concat(tables)
 
 
 def draw(table: pd.DataFrame):
-    figure, panels = side_by_side(2, sharey=True)
-    for axes, (demands, rows) in zip(panels, table.groupby("policy.demands"), strict=True):
+    figure, panels = side_by_side(3, sharey=True)
+    for axes, (policy, rows) in zip(panels, table.groupby("policy", sort=False), strict=True):
         grids = rows.pivot(index="world.review_every", columns="world.delay_days")
         errors, swinging = grids["price_error_median"], grids["outcomes_oscillating"]
         image = axes.imshow(errors, cmap="Blues", norm="log", vmin=0.002, vmax=0.5, aspect="auto")
@@ -32,12 +44,12 @@ def draw(table: pd.DataFrame):
                 label,
                 ha="center",
                 va="center",
-                size=8,
+                size=7,
                 color="white" if error > 0.05 else "black",
             )
         axes.set_xticks(range(errors.shape[1]), errors.columns)
         axes.set_yticks(range(errors.shape[0]), errors.index)
-        axes.set(title=f"Stepping on {demands} demands", xlabel="Delay in readings, days")
+        axes.set(title=policy, xlabel="Delay in readings, days")
         axes.grid(visible=False)
     panels[0].set_ylabel("Periods between reviews")
     in_percent(figure.colorbar(image, ax=panels, label="Median final price error").ax.yaxis)

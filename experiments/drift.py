@@ -7,8 +7,8 @@ from ratestep.sim import load_scenario, study
 
 ESTIMATORS = {
     "Remembers everything": {},
-    "Half-life of a year": {"estimator.memory_days": 365},
     "Half-life of 90 days": {"estimator.memory_days": 90},
+    "The same, with probes": {"estimator.memory_days": 90, "policy.probe": 0.05},
     "Oracle": {"estimator.method": "oracle"},
 }
 
@@ -36,8 +36,9 @@ def draw(table: pd.DataFrame):
         axes.plot(rows["period"], rows["median"], dashes, label=name)
         axes.fill_between(rows["period"], rows["p25"], rows["p75"], alpha=0.2, linewidth=0)
     axes.set(
-        yscale="log", xlabel="Billing period", ylabel="Price error: median and middle half of runs"
+        yscale="log", xlabel="Billing period", ylabel="Price error"
     )
+    axes.set_title("Median and middle half of runs")
     axes.set_yticks([0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5])
     in_percent(axes.yaxis)
     legend(figure, axes)

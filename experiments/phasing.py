@@ -54,7 +54,7 @@ def draw(table: pd.DataFrame):
         xticks=[0.025, 0.05, 0.1, 0.2, 0.5, 1, 2],
         xlabel="Largest single price change",
     )
-    axes.set_ylabel("Share of the attainable gain, over 36 periods")
+    axes.set_ylabel("Share of the attainable gain")
     in_percent(axes.xaxis, axes.yaxis)
     legend(figure, axes)
     return figure

@@ -43,10 +43,9 @@ def settling_period(errors: Array) -> int | None:
 
 
 def _oscillates(steps: Array, threshold: float) -> bool:
-    """Some price keeps taking sizeable steps, back and forth, that do not die away."""
+    """Some price has been going back and forth, and its steps are still sizeable."""
     if len(steps) < 6:
         return False
-    sizes, half = np.abs(steps), len(steps) // 2
-    earlier, later = sizes[:half].mean(axis=0), sizes[half:].mean(axis=0)
-    going_nowhere = sizes.sum(axis=0) > 1.9 * np.ptp(steps.cumsum(axis=0), axis=0)
-    return bool(((later > threshold) & (later > 0.75 * earlier) & going_nowhere).any())
+    sizes = np.abs(steps)
+    back_and_forth = sizes.sum(axis=0) > 1.9 * np.ptp(steps.cumsum(axis=0), axis=0)
+    return bool((back_and_forth & (sizes[-len(steps) // 3 :].mean(axis=0) > threshold)).any())
