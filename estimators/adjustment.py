@@ -11,8 +11,8 @@ from ..market.arrays import Array, accumulate
 class PerceivedPrices:
     """Each day customers close the share 1 − 2^(−1/half-life) of the gap to the posted price.
 
-    They begin settled on the first prices, and remember the last price of a product on days
-    when it is not on offer or nothing was observed.
+    They begin settled on the first prices. Where days are missing, the last prices are taken to
+    have held.
     """
 
     def __init__(self, observations: Observations) -> None:

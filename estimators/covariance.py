@@ -8,7 +8,9 @@ from ..market.arrays import Array
 _MOST_PERSISTENCE = 0.97
 
 
-def robust_covariance(plain: Array, daily_scores: Array, prior: Array) -> tuple[Array, float]:
+def robust_covariance(
+    plain: Array, daily_scores: Array, prior: Array, day_weights: Array
+) -> tuple[Array, float]:
     """A prewhitened Newey-West sandwich (Andrews and Monahan), and its degrees of freedom.
 
     Summing scores by day covers correlation across products. Newey-West alone understates
@@ -26,4 +28,5 @@ def robust_covariance(plain: Array, daily_scores: Array, prior: Array) -> tuple[
     lags = min(int(4 * (len(later) / 100) ** (2 / 9)), len(later) - 1)
     whitened = S_hac_simple(later - carried * earlier, nlags=lags)
     from_data = whitened / np.outer(1 - carried, 1 - carried)
-    return from_data + (plain * prior) @ plain, max(len(later) / (lags + 1), 1.0)
+    days = float(day_weights.sum() ** 2 / (day_weights**2).sum())  # fewer, under forgetting
+    return from_data + (plain * prior) @ plain, max(days / (lags + 1), 1.0)

@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from ..market import Observations
-from ..market.arrays import Array, Index, Mask
+from ..market.arrays import Array, Index, Mask, group_means
 from ..market.weather import cooling_degrees, heating_degrees, year_angle
 
 Covariate = Literal["temperature", "weekend", "season"]
@@ -36,19 +36,24 @@ class Controls:
         columns: One standardised control in each column.
         owners: The product that each column acts on.
         groups: The days over which the factor averages one, by number.
+        weights: The fit's own, so that no average reaches into days that it did not use.
     """
 
     names: list[str]
     columns: Array
     owners: Index
     groups: Index
-    offered: Mask
+    weights: Array
 
     @classmethod
     def choose(
-        cls, observations: Observations, wanted: Collection[Covariate], groups: Index, used: Mask
+        cls,
+        observations: Observations,
+        wanted: Collection[Covariate],
+        groups: Index,
+        weights: Array,
     ) -> Self | None:
-        """The wanted controls, less those that add nothing on the days `used` for a product."""
+        """The wanted controls, less those that add nothing on the days used for a product."""
         if not wanted:
             return None
         candidates = _candidates(observations, wanted)
@@ -56,7 +61,7 @@ class Controls:
         levels = np.eye(groups.max() + 1)[groups]
         chosen = [
             (product, column)
-            for product, days in enumerate(used.T)
+            for product, days in enumerate(weights.T > 0)
             for column in _independent(levels[days], table[days])
         ]
         if not chosen:
@@ -68,19 +73,17 @@ class Controls:
             (columns - columns.mean(axis=0)) / columns.std(axis=0),
             owners,
             groups,
-            np.isfinite(observations.prices),
+            weights,
         )
 
     def effects(self, coefficients: Array) -> tuple[Array, Array]:
         """The log factor by day and product, and its slope in each column's coefficient."""
-        by_product = np.zeros((len(self.owners), self.offered.shape[1]))
+        by_product = np.zeros((len(self.owners), self.weights.shape[1]))
         by_product[np.arange(len(self.owners)), self.owners] = coefficients
         effects = self.columns @ by_product
-        factors = np.exp(np.minimum(effects, 300.0)) * self.offered
-        members = np.eye(self.groups.max() + 1)[self.groups].T
-        totals = np.maximum(members @ factors, 1e-300)
-        means = totals / np.maximum(members @ self.offered, 1)
-        centres = members @ (self.columns * factors[:, self.owners]) / totals[:, self.owners]
+        factors = np.exp(np.minimum(effects, 300.0))
+        means = np.maximum(group_means(factors, self.groups, self.weights), 1e-300)
+        centres = group_means(self.columns, self.groups, (factors * self.weights)[:, self.owners])
         return effects - np.log(means)[self.groups], self.columns - centres[self.groups]
 
     def unexplained(self, values: Array, used: Mask) -> Array:

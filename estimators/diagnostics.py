@@ -64,9 +64,9 @@ def residual_pattern(
 
 
 def pattern_of(results: Any) -> ResidualPattern:
-    """The pattern in the residuals of the readings that a fit used."""
+    """The pattern in the residuals of the readings that a fit used and has not forgotten."""
     model: DemandLikelihood = results.model
-    used = model.sample.weights > 0
+    used = model.sample.weights >= model.sample.weights.max() / 4
     residuals = model.residuals(results.params) * used
     return residual_pattern(residuals, used, model.mean.tariffs, len(model.mean.reported))
 

@@ -16,6 +16,7 @@ from ..market import (
 )
 from ..market.anchored import AnchoredDemand
 from ..market.arrays import Array, Index, Mask
+from ..market.day_types import DayTypes
 
 _TINY = 1e-300
 _TYPICAL_ELASTICITY = 0.1
@@ -30,7 +31,9 @@ class Family(ABC):
         names: The parameters' names.
         logged: Which coordinates are logs.
         base_prices: The prices at which base quantities are stated.
-        offered: For each type of day, the products on offer; by default, all on every day.
+        day_types: By default, every day offers every product.
+        pooled: The data are billing totals, which cannot tell one type of day from another. Base
+            quantities are then an average day's, shared among the types by hours.
     """
 
     names: list[str]
@@ -38,10 +41,14 @@ class Family(ABC):
     responds = True
 
     def __init__(
-        self, products: Sequence[str], base_prices: Array, offered: Mask | None = None
+        self,
+        products: Sequence[str],
+        base_prices: Array,
+        day_types: DayTypes | None = None,
+        pooled: bool = False,
     ) -> None:
         self.products, self.base_prices = products, np.asarray(base_prices, dtype=float)
-        self.offered = np.ones((1, len(products)), dtype=bool) if offered is None else offered
+        self.day_types, self.pooled = day_types or DayTypes.uniform(len(products)), pooled
         self._lay_out()
 
     @abstractmethod
@@ -118,6 +125,10 @@ class _AnchoredFamily(Family):
 
     def _lay_out(self) -> None:
         self.signs = self._responses()
+        # The days that have base quantities of their own, and the products that they offer.
+        self.offered = (
+            np.ones((1, len(self.products)), bool) if self.pooled else self.day_types.offered
+        )
         self._kinds, self._columns = np.nonzero(self.offered)
         days = [self._day_name(kind) for kind in range(len(self.offered))]
         bases = [f"base[{self.products[i]}{days[kind]}]" for kind, i in np.argwhere(self.offered)]
@@ -139,10 +150,14 @@ class _AnchoredFamily(Family):
         signed = {name: parameters[name] for name, sign in self.signs.items() if sign}
         vague = [name for name, value in signed.items() if value.lower <= 0 <= value.upper]
         wrong = [name for name, value in signed.items() if value.estimate * self.signs[name] < 0]
-        return _weak(vague, "includes no response at all") + [
-            f"Wrong sign: {', '.join(wrong)} would have customers buy more at a higher price. "
-            "That may be chance, or prices may have moved with something else that moves demand."
-        ] * bool(wrong)
+        doubts = _weak(vague, "includes no response at all")
+        if wrong:
+            doubts.append(
+                f"Wrong sign: {', '.join(wrong)} would have customers buy more at a higher price. "
+                "That may be chance, or prices may have moved with something else that moves "
+                "demand."
+            )
+        return doubts
 
     def _day_name(self, kind: int) -> str:
         absent = [self.products[i] for i in np.flatnonzero(~self.offered[kind]).tolist()]
@@ -153,11 +168,12 @@ class _AnchoredFamily(Family):
     def _base(self, coordinates: Array) -> Array:
         base = np.zeros(self.offered.shape)
         base[self.offered] = np.exp(coordinates[len(self.signs) :])
+        base = self.day_types.spread(base[0]) if self.pooled else base
         return base if len(base) > 1 else base[0]
 
     def _log_base(self, demand: Demand) -> Array:
-        offers = np.where(self.offered, self.base_prices, np.inf)
-        base = np.array([demand.quantities(offer) for offer in offers])
+        base = np.array([demand.quantities(day) for day in self.day_types.offers(self.base_prices)])
+        base = (self.day_types.shares @ base)[None] if self.pooled else base
         return np.log(np.maximum(base[self.offered], _TINY))
 
     def _join(
@@ -173,19 +189,24 @@ class CESFamily(_AnchoredFamily):
     """Substitution σ and daily elasticity η. Neither is forced to have the expected sign."""
 
     def _responses(self) -> dict[str, int]:
-        return {"substitution": 1, "daily_elasticity": -1}
+        both = {"substitution": 1, "daily_elasticity": -1}
+        return both if len(self.products) > 1 else {"daily_elasticity": -1}
 
     def demand(self, coordinates: Array) -> CESDemand:
-        return CESDemand(self.base_prices, self._base(coordinates), *coordinates[:2])
+        daily = coordinates[len(self.signs) - 1]
+        substitution = coordinates[0] if "substitution" in self.signs else -daily
+        return CESDemand(self.base_prices, self._base(coordinates), substitution, daily)
 
     def coordinates(self, demand: Demand) -> Array | None:
         if not isinstance(demand, CESDemand):
             return None
-        return np.append([demand.substitution, demand.daily_elasticity], self._log_base(demand))
+        return np.append([getattr(demand, name) for name in self.signs], self._log_base(demand))
 
     def log_quantities(self, coordinates: Array, prices: Array) -> tuple[Array, Array]:
         quantities, *responses, bases = self.demand(coordinates).log_derivatives(prices)
-        return self._join(prices, quantities, np.stack(responses, axis=-1), bases)
+        return self._join(
+            prices, quantities, np.stack(responses[-len(self.signs) :], axis=-1), bases
+        )
 
 
 class MatrixFamily(_AnchoredFamily):
@@ -199,7 +220,7 @@ class MatrixFamily(_AnchoredFamily):
         }
 
     def _free_pairs(self) -> Mask:
-        return self.offered.T @ self.offered
+        return self.day_types.offered.T @ self.day_types.offered
 
     def demand(self, coordinates: Array) -> MatrixDemand:
         matrix = np.zeros(self._pairs.shape)

@@ -1,5 +1,7 @@
 """Expected log demand: a family's response to price, customers' lag, and the controls."""
 
+from collections.abc import Callable
+from functools import partial
 from math import exp
 
 import numpy as np
@@ -25,7 +27,9 @@ class MeanModel:
         self.reported = family.names + ["adjustment_days"] * lagged
         self.names = self.reported + (controls.names if controls else [])
         self.tariffs = tariff_starts(observations.prices)
-        self.cells = np.arange(len(observations)) if lagged or controls else self.tariffs
+        self._mixtures = observations.mixtures
+        alike = not lagged and controls is None and self._mixtures is None
+        self.cells = self.tariffs if alike else np.arange(len(observations))
         self._prices = observations.prices[self.cells]
         if (size := self._prices.size * len(self.names)) > MAX_DESIGN:
             raise InputError(
@@ -37,16 +41,15 @@ class MeanModel:
 
     def evaluate(self, coordinates: Array) -> tuple[Array, Array]:
         """Log demand by cell and product, and its derivative in each coordinate."""
-        count = len(self.family.names)
-        if self.perceived is None:
-            logs, slopes = self.family.log_quantities(coordinates[:count], self._prices)
-        else:
-            prices, price_slopes = self.perceived.at(exp(coordinates[count]))
-            logs, slopes = self.family.log_quantities(coordinates[:count], prices)
-            shifts = (
-                self.family.demand(coordinates[:count]).jacobian(prices) @ price_slopes[..., None]
-            )
-            slopes = np.concatenate([slopes, shifts / np.exp(logs)[..., None]], axis=-1)
+        prices, price_slopes = self._prices, None
+        if self.perceived:
+            prices, price_slopes = self.perceived.at(exp(coordinates[len(self.family.names)]))
+        respond = partial(self._response, coordinates[: len(self.family.names)], price_slopes)
+        logs, slopes = (
+            respond(prices)
+            if self._mixtures is None
+            else self._mixed(respond, prices, self._mixtures)
+        )
         if self.controls is None:
             return logs, slopes
         effects, columns = self.controls.effects(coordinates[len(self.reported) :])
@@ -54,3 +57,24 @@ class MeanModel:
         design[..., : len(self.reported)] = slopes
         design[:, self.controls.owners, np.arange(len(self.reported), len(self.names))] = columns
         return logs + effects, design
+
+    def _response(
+        self, coordinates: Array, price_slopes: Array | None, prices: Array
+    ) -> tuple[Array, Array]:
+        logs, slopes = self.family.log_quantities(coordinates, prices)
+        if price_slopes is None:
+            return logs, slopes
+        shifts = self.family.demand(coordinates).jacobian(prices) @ price_slopes[..., None]
+        return logs, np.concatenate([slopes, shifts / np.exp(logs)[..., None]], axis=-1)
+
+    def _mixed(
+        self, respond: Callable[[Array], tuple[Array, Array]], prices: Array, mixtures: Array
+    ) -> tuple[Array, Array]:
+        """A billing total is a mean over the types of day in it."""
+        by_type = [
+            respond(np.where(offered, prices, np.inf)) for offered in self.family.day_types.offered
+        ]
+        parts = np.exp([logs for logs, _ in by_type]) * mixtures.swapaxes(0, 1)
+        totals = np.maximum(parts.sum(axis=0), 1e-300)
+        slopes = np.einsum("dti,dtip->tip", parts / totals, [slopes for _, slopes in by_type])
+        return np.log(totals), slopes

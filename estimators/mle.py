@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from math import log
 from typing import Any, Literal
 
@@ -21,6 +22,7 @@ from .sample import make_sample, usable
 # Until prices have moved a few times the half-life could run off to zero or infinity.
 # This holds it, at two standard deviations, between 1.5 and 600 days.
 _HALF_LIFE_CENTRE, _HALF_LIFE_SPREAD = log(30), 1.5
+_HEAVY_PRIOR = 0.2
 _NO_MAXIMUM = (
     "the likelihood has no maximum in this family; demand may show no response to price, or one "
     "of the wrong sign"
@@ -68,6 +70,13 @@ class MaximumLikelihood:
     window_days: int | None = None
     drop_outliers: bool = False
 
+    def __post_init__(self) -> None:
+        if self.prior is not None and self.family.coordinates(self.prior) is None:
+            raise InputError(
+                "estimator.prior is not of the family in estimator.model; change either, or give "
+                'a prior with model = "calibrated".'
+            )
+
     def estimate(self, observations: Observations, previous: Estimate | None = None) -> Estimate:
         return self.estimate_on(observations, None, previous)
 
@@ -78,6 +87,10 @@ class MaximumLikelihood:
         if not (observations.demands > 0).any():
             return Estimate(self.prior, identified=False, reason="there are no readings yet")
         wanted = usual_covariates(observations) if self.covariates is None else self.covariates
+        if "temperature" in wanted and observations.temperature is None:
+            raise InputError(
+                "estimator.covariates has temperature, but the data have none; remove it."
+            )
         read = usable(observations, "temperature" in wanted)
         weights = self._weights(observations, read if days is None else read & days[:, None])
         estimate = self._fit(observations, wanted, read, weights, previous)
@@ -89,6 +102,12 @@ class MaximumLikelihood:
             if np.array_equal(kept, estimate.results.model.sample.weights):
                 break
             estimate = self._fit(observations, wanted, read, kept, estimate)
+        if unused := np.count_nonzero(~np.isnan(observations.demands) & ~read):
+            warning = (
+                f"Readings left out of the fit for being zero or less, or for want of that day's "
+                f"temperature or control group: {unused:,}."
+            )
+            return replace(estimate, warnings=(*estimate.warnings, warning))
         return estimate
 
     def lower_bounds(self, estimate: Estimate, truth: Mapping[str, float]) -> dict[str, float]:
@@ -119,7 +138,7 @@ class MaximumLikelihood:
         if not weights.any():
             return Estimate(self.prior, identified=False, reason="there are no usable readings")
         groups = self.family.level_groups(observations.prices)
-        controls = Controls.choose(observations, wanted, groups, weights > 0)
+        controls = Controls.choose(observations, wanted, groups, weights)
         sample = make_sample(observations, read, weights, groups, controls)
         # A control group has already taken out whatever the covariates would.
         controls = controls if observations.control is None else None
@@ -158,9 +177,7 @@ class MaximumLikelihood:
 
     def _penalty(self, size: int) -> Penalty:
         centres, precisions, count = np.zeros(size), np.zeros(size), len(self.family.names)
-        if self.prior is not None:
-            if (believed := self.family.coordinates(self.prior)) is None:
-                raise InputError("estimator.prior must be of the family in estimator.model.")
+        if self.prior is not None and (believed := self.family.coordinates(self.prior)) is not None:
             logged = self.family.logged
             least = np.abs(believed[~logged]).max(initial=0.01) / 4  # a zero is no certainty
             widths = self.prior_spread * np.where(logged, 1.0, np.maximum(np.abs(believed), least))
@@ -182,7 +199,9 @@ class MaximumLikelihood:
             scores = model.score_obs(params)
             if np.count_nonzero(scores.any(axis=1)) > 3:
                 prior = np.append(model.penalty.precisions, 0.0)
-                covariance, freedom = robust_covariance(plain, scores, prior)
+                covariance, freedom = robust_covariance(
+                    plain, scores, prior, model.sample.weights.max(axis=1)
+                )
                 results.cov_type = "HAC"
         covariance = covariance * (results.nobs / max(results.df_resid, 1))
         results.normalized_cov_params = covariance
@@ -195,13 +214,27 @@ class MaximumLikelihood:
         table = np.array([values, np.where(logged, values * errors, errors), lower, upper]).T
         names = [*model.mean.reported, "noise"]
         parameters = dict(zip(names, map(Parameter._make, table.tolist()), strict=True))
+        warnings = self.family.doubts(parameters)
+        if noisy and pattern.misfit:
+            warnings.append(_MISFIT)
+        if self.prior is not None:
+            warnings += self._leaning_on_prior(
+                model.penalty.precisions[:count] * plain.diagonal()[:count]
+            )
         return Estimate(
             self.family.demand(params[:count]),
             parameters=parameters,
-            warnings=(*self.family.doubts(parameters), *[_MISFIT] * (noisy and pattern.misfit)),
+            warnings=tuple(warnings),
             uncertainty=NormalUncertainty(self.family, params[:count], covariance[:count, :count]),
             results=results,
         )
+
+    def _leaning_on_prior(self, shares: Array) -> list[str]:
+        """`shares` is the prior's part in each parameter's precision."""
+        names = ", ".join(list(compress(self.family.names, shares > _HEAVY_PRIOR))[:6])
+        if not names:
+            return []
+        return [f"The data say little about {names}: the prior has much of the weight there."]
 
     def _reported(self, model: DemandLikelihood) -> tuple[list[int], list[bool]]:
         """Where the reported parameters stand among all, and which of them are logs."""

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..market import Observations
-from ..market.arrays import Array, Index, Mask
+from ..market.arrays import Array, Index, Mask, group_means
 from .covariates import Controls
 
 
 class Cells(NamedTuple):
     """Sufficient statistics for runs of days that share one expected demand."""
 
-    starts: Index
     lengths: Index
     weights: Array
     means: Array
@@ -23,11 +22,11 @@ class Cells(NamedTuple):
 def pool(values: Array, weights: Array, starts: Index) -> Cells:
     lengths = np.diff(starts, append=len(values))
     if len(starts) == len(values):
-        return Cells(starts, lengths, weights, values, 0.0)
+        return Cells(lengths, weights, values, 0.0)
     totals = np.add.reduceat(weights, starts)
     means = np.add.reduceat(weights * values, starts) / np.maximum(totals, 1e-300)
     deviations = values - means.repeat(lengths, axis=0)
-    return Cells(starts, lengths, totals, means, float(np.vdot(weights * deviations, deviations)))
+    return Cells(lengths, totals, means, float(np.vdot(weights * deviations, deviations)))
 
 
 def tariff_starts(prices: Array) -> Index:
@@ -66,17 +65,17 @@ def usable(observations: Observations, needs_temperature: bool) -> Mask:
 def make_sample(
     observations: Observations, read: Mask, weights: Array, groups: Index, controls: Controls | None
 ) -> Sample:
-    """With a control group, divide out its ups and downs: a difference in differences."""
+    """With a control group, divide out its ups and downs: a difference in differences.
+
+    The level left is that of its last year, so that drift does not leave the fit behind.
+    """
     logs = np.log(np.where(read, observations.demands, 1.0))
     if observations.control is None:
         return Sample(logs, weights, read)
     control = np.where(read, observations.control, 1.0)
-    members = np.eye(groups.max() + 1)[groups].T
-    totals = members @ weights
-    means = np.divide(
-        members @ (weights * control), totals, out=np.ones_like(totals), where=totals > 0
-    )
+    recent = weights * np.where(observations.days > observations.days[-1] - 365, 1, 1e-9)[:, None]
+    means = np.maximum(group_means(control, groups, recent), 1e-300)
     swings = np.log(control / means[groups]) * read
     shocks = swings if controls is None else controls.unexplained(swings, weights > 0)
-    shares = weights / np.maximum(weights.sum(axis=0), 1e-300)
+    shares = recent / np.maximum(recent.sum(axis=0), 1e-300)
     return Sample(logs - swings, weights, read, shares * (shocks - (shares * shocks).sum(axis=0)))

@@ -6,11 +6,12 @@ from common import in_percent, jobs, run, side_by_side
 
 from ratestep.sim import load_scenario, study
 
-BOLD = {"policy.method": "markup", "policy.alpha": 0.9}
+OBSERVED = {"policy.demands": "observed"}
+STEEP = {"cost.gamma": 3, "objective.mu": 0}
 POLICIES = {
-    "Fitted demands\nmarkup form, α = 0.9": BOLD,
-    "Observed demands\nEq. 28, α = 0.3": {"policy.demands": "observed"},
-    "Observed demands\nmarkup form, α = 0.9": BOLD | {"policy.demands": "observed"},
+    "Observed demands, paper": OBSERVED,
+    "Observed demands, steep cost": OBSERVED | STEEP,
+    "Fitted demands, steep cost": STEEP,
 }
 
 
@@ -49,7 +50,8 @@ def draw(table: pd.DataFrame):
             )
         axes.set_xticks(range(errors.shape[1]), errors.columns)
         axes.set_yticks(range(errors.shape[0]), errors.index)
-        axes.set(title=policy, xlabel="Delay in readings, days")
+        axes.set_title(policy, fontsize=9)
+        axes.set(xlabel="Delay in readings, days")
         axes.grid(visible=False)
     panels[0].set_ylabel("Periods between reviews")
     in_percent(figure.colorbar(image, ax=panels, label="Median final price error").ax.yaxis)

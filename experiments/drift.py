@@ -35,9 +35,7 @@ def draw(table: pd.DataFrame):
     ):
         axes.plot(rows["period"], rows["median"], dashes, label=name)
         axes.fill_between(rows["period"], rows["p25"], rows["p75"], alpha=0.2, linewidth=0)
-    axes.set(
-        yscale="log", xlabel="Billing period", ylabel="Price error"
-    )
+    axes.set(yscale="log", xlabel="Billing period", ylabel="Price error")
     axes.set_title("Median and middle half of runs")
     axes.set_yticks([0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5])
     in_percent(axes.yaxis)

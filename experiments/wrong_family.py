@@ -16,7 +16,7 @@ TRUTHS = {
             "substitution": 1.2,
         }
     },
-    "Gamma willingness to pay,\ncorrelation 0.5": {
+    "Correlated gamma": {
         "demand": {
             "model": "willingness",
             "q0": 100,

@@ -28,3 +28,9 @@ def accumulate(inputs: Array, retention: float) -> Array:
     bands = np.repeat([[1.0], [-retention]], len(inputs), axis=1)
     (solve_triangular_bands,) = get_lapack_funcs(["tbtrs"], [bands])
     return solve_triangular_bands(bands, inputs, uplo="L")[0]
+
+
+def group_means(values: Array, groups: Index, weights: Array) -> Array:
+    """The weighted mean of each numbered group of rows; zero for a group with no weight."""
+    members = np.eye(groups.max() + 1)[groups].T
+    return members @ (weights * values) / np.maximum(members @ weights, 1e-300)

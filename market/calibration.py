@@ -30,7 +30,7 @@ def calibrate_exponential(
     """
     prices, quantities = np.asarray(prices, dtype=float), np.asarray(quantities, dtype=float)
     types = day_types or DayTypes.uniform(len(prices))
-    offers = np.where(types.offered, prices, np.inf)
+    offers = types.offers(prices)
     shares = quantities / quantities.sum()
 
     def misses(logs: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array, Mask
+from .arrays import Array, Mask, group_means
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,15 +21,28 @@ class DayTypes:
         return cls(np.ones(1), np.full((1, products), 24 / products))
 
     @classmethod
-    def tally(cls, hours_by_day: Array) -> Self:
-        offers, kinds = np.unique(hours_by_day > 0, axis=0, return_inverse=True)
-        days = [hours_by_day[kinds.ravel() == kind] for kind in range(len(offers))]
-        shares = np.array([len(rows) for rows in days]) / len(hours_by_day)
-        return cls(shares, np.array([rows.mean(axis=0) for rows in days]))
+    def tally(cls, hours_by_day: Array, weights: Array | None = None) -> Self:
+        weights = np.ones(len(hours_by_day)) if weights is None else weights
+        kinds = np.unique(hours_by_day > 0, axis=0, return_inverse=True)[1].ravel()
+        hours = group_means(hours_by_day, kinds, weights[:, None])
+        return cls(np.bincount(kinds, weights) / weights.sum(), hours)
 
     @property
     def offered(self) -> Mask:
         return self.hours > 0
+
+    def offers(self, prices: Array) -> Array:
+        """The prices on each type of day: infinite for the products that it lacks."""
+        return np.where(self.offered, prices, np.inf)
+
+    def narrowed(self, products: list[int]) -> Self:
+        """The types as seen by a buyer of only some products, for whom several may be alike."""
+        return self.tally(self.hours[:, products], self.shares)
+
+    def mixture(self, hours_by_day: Array) -> Array:
+        """Each type's share of some days, by type and product; zero where it lacks the product."""
+        kinds = ((hours_by_day > 0)[:, None] != self.offered).sum(axis=-1).argmin(axis=-1)
+        return np.bincount(kinds, minlength=len(self.shares))[:, None] * self.offered / len(kinds)
 
     def spread(self, quantities: Array) -> Array:
         """Share an average day's quantities among the types, at one load per hour of a product."""

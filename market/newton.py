@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Array, Mask
 from .constraints import Constraints, is_positive_definite, made_positive_definite
-from .errors import InputError, NoAnswerError, UnboundedError
+from .errors import InfeasibleError, InputError, NoAnswerError, UnboundedError
 from .welfare import NET_REVENUE, MarketState, Weights
 
 _MAX_STEPS = 1000
@@ -73,6 +73,11 @@ def maximise(lagrangian: Lagrangian, state: MarketState, constraints: Constraint
         state = better
         shut_down = _minimises_cost(weights) and state.quantities.sum() < _SLIVER * first_sales
         if shut_down or state.prices.max() > runaway:
+            if lagrangian.penalty and not _minimises_cost(weights):
+                raise InfeasibleError(
+                    f"a net revenue of {lagrangian.requirement:.6g} would take prices a million "
+                    "times higher. Change objective.net_revenue."
+                )
             raise UnboundedError(_why_unbounded(state, weights))
     raise NoAnswerError(
         "the search for optimal prices did not settle; it stopped at "

@@ -23,6 +23,9 @@ class Observations:
         hours: The hours of the day that each product covers.
         spans: For billing-period totals, the days behind each row. The row is then their daily
             mean, dated on the first of them.
+        mixtures: For such totals, by row, type of day and product: the share of the row's days
+            that are of that type and offer that product.
+        posted: For simulated days only, the prices in force, on offer or not.
         periods: For simulated days only, the billing period: from 1, and 0 before the rollout.
         notes: What the reader dropped, assumed or mended.
     """
@@ -36,6 +39,8 @@ class Observations:
     control: Array | None = None
     hours: Array | None = None
     spans: Index | None = None
+    mixtures: Array | None = None
+    posted: Array | None = None
     periods: Index | None = None
     notes: tuple[str, ...] = ()
 
@@ -57,19 +62,30 @@ class Observations:
         """Each row's date, as days since 1970."""
         return self.dates.astype("datetime64[D]", copy=False).view(np.int64)
 
+    @property
+    def exposure(self) -> Array:
+        """The share of each row's days on which each product is on offer."""
+        on_offer = np.isfinite(self.prices).astype(float)
+        return on_offer if self.mixtures is None else on_offer * self.mixtures.sum(axis=1)
+
     def posted_prices(self) -> Array:
-        """The prices, each carried through the days on which its product is not on offer."""
+        """The prices in force. Unless they were recorded, a product keeps its last one on offer."""
+        if self.posted is not None:
+            return self.posted
         return pd.DataFrame(self.prices).replace(np.inf, np.nan).ffill().bfill().to_numpy()
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each day and product on offer, as in a rollout's `observations.csv`."""
-        day, product = np.nonzero(np.isfinite(self.prices))
+        """A row for each day and product with a price, as in a rollout's `observations.csv`."""
+        prices = self.prices if self.posted is None else self.posted
+        day, product = np.nonzero(np.isfinite(prices))
+        offered = np.isfinite(self.prices[day, product])
         columns = {
             "date": self.dates[day],
             "period": None if self.periods is None else self.periods[day],
             "product": np.array(self.products, dtype=object)[product],
-            "price": self.prices[day, product],
+            "price": prices[day, product],
             "demand": self.demands[day, product],
+            "offered": None if offered.all() else offered.astype(int),
             "temperature": None if self.temperature is None else self.temperature[day],
             "control": None if self.control is None else self.control[day, product],
         }

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array, Mask
-from .cost import Cost, cost_curvature
+from .cost import Cost, cost_curvature, daily_costs
 from .day_types import DayTypes
 from .demand import Demand, demand_curvature
 
@@ -46,6 +46,12 @@ class Market:
     def at(self, prices: Array) -> "MarketState":
         return MarketState(self, np.asarray(prices, dtype=float))
 
+    def takings(self, prices: Array, quantities: Array) -> tuple[float, float]:
+        """Mean revenue and net revenue over actual days, given a row of each for every day."""
+        sold = self.supplied(quantities)
+        revenue = float(np.vdot(sold, prices)) / len(sold) + self.fixed_revenue
+        return revenue, revenue - float(daily_costs(self.cost, sold).sum()) / len(sold)
+
     def supplied(self, by_product: Array) -> Array:
         """The same values, with zero for a competitor's products."""
         return by_product if self.own is None else by_product * self.own
@@ -67,7 +73,7 @@ class MarketState:
         if types is None:
             self._days = [_Day(1.0, prices, market.demand.quantities(prices))]
         else:
-            offers = np.where(types.offered, prices, np.inf)
+            offers = types.offers(prices)
             self._days = [
                 _Day(share, offer, market.demand.quantities(offer))
                 for share, offer in zip(types.shares, offers, strict=True)

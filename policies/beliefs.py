@@ -41,7 +41,7 @@ class RescaledDemand:
         return float(self.factors.mean() * self.demand.consumer_surplus(prices))
 
 
-def recent_demands(observations: Observations, half_life: float = np.inf) -> Array:
+def recent_demands(observations: Observations, half_life: float = 90.0) -> Array:
     """Each product's mean demand on the days that offered it, the older days counting for less."""
     if not len(observations):
         return np.zeros(len(observations.products))
@@ -49,7 +49,7 @@ def recent_demands(observations: Observations, half_life: float = np.inf) -> Arr
     read = np.isfinite(observations.demands)
     weights = read * np.maximum(0.5 ** (ages / half_life), 1e-200)
     totals = (weights * np.nan_to_num(observations.demands)).sum(axis=0)
-    return totals / np.maximum(weights.sum(axis=0), 1e-300)
+    return totals / np.maximum((weights * observations.exposure).sum(axis=0), 1e-300)
 
 
 def with_observed_demands(demand: Demand, review: Review, half_life: float) -> Demand:

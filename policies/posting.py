@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ..market import InfeasibleError, InputError, Market, Review, Step
+from ..market import InputError, Market, Review, Step
 from ..market.arrays import Array
 from ..market.constraints import Constraints
+from ..market.ticks import on_the_tick
 from ..market.welfare import NET_REVENUE
 
+TICK = "tick"
 _REVENUE_PRIORITY = 1e6  # over staying near the proposal
 
 
@@ -34,7 +35,11 @@ def post(review: Review, step: Step) -> Step:
             prices, reasons = steered, ["revenue requirement"]
     limited_by = (*allowed.binding(prices), *reasons)
     if review.tick:
-        prices = on_the_tick(prices, review.tick, allowed)
+        earning = step.earning and step.earning.at(prices)
+        rounded = on_the_tick(prices, review.tick, allowed, review.objective, earning)
+        if (rounded == review.prices).all() and (prices != review.prices).any():
+            limited_by += (TICK,)
+        prices = rounded
     return replace(step, prices=prices, earning=None, limited_by=limited_by)
 
 
@@ -42,35 +47,7 @@ def change_basis(prices: Array) -> Array:
     """What a change is a share of: the price, or the mean price where it is zero."""
     sizes = np.abs(prices)
     means = sizes.sum(axis=-1, keepdims=True) / sizes.shape[-1]
-    return np.where(sizes > 0, sizes, np.where(means > 0, means, 1.0))
-
-
-def on_the_tick(prices: Array, tick: float, allowed: Constraints) -> Array:
-    """The nearest allowed multiples of `tick`. Plain rounding could break a limit."""
-    lower, upper = allowed.box
-    free = lower < upper
-
-    def snapped(ticks: Array) -> Array:
-        return np.where(free, np.round(np.round(ticks) * tick, 12), prices)
-
-    if allowed.allow(rounded := snapped(prices / tick)):
-        return rounded
-    # Minimise Σ distance over (ticks, distance), with distance ≥ |ticks − prices / tick|.
-    count, eye = len(prices), np.eye(len(prices))
-    rows = np.block([[allowed.rows, np.zeros_like(allowed.rows)], [eye, -eye], [-eye, -eye]])
-    bounds = np.r_[allowed.bounds, prices, -prices] / tick
-    found = milp(
-        np.r_[np.zeros(count), np.ones(count)],
-        integrality=np.r_[free, np.zeros(count)],
-        bounds=Bounds(-np.inf, np.inf),
-        constraints=LinearConstraint(rows, ub=bounds),  # pyright: ignore[reportArgumentType]
-    )
-    if found.x is None:
-        raise InfeasibleError(
-            f"no prices on a tick of {tick:g} keep the limits and caps; "
-            "use a finer limits.tick or a larger policy.max_change."
-        )
-    return snapped(found.x[:count])
+    return np.where(sizes > 1e-9 * means, sizes, np.where(means > 0, means, 1.0))
 
 
 def _plainly_allowed(review: Review, step: Step, proposal: Array) -> bool:

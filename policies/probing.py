@@ -4,6 +4,7 @@ import numpy as np
 
 from ..market import Review
 from ..market.arrays import Array
+from ..market.day_types import DayTypes
 from ..market.estimate import Uncertainty
 from .posting import change_basis
 
@@ -34,11 +35,11 @@ def informative_probe(
     stage^(−1/4) lets information grow without bound while the cost per stage falls to zero.
     """
     moves = np.diag(size * review.stage**-0.25 * np.abs(prices))
-    offered = np.array([[True]]) if review.day_types is None else review.day_types.offered
+    types = review.day_types or DayTypes.uniform(len(prices))
     probe = np.zeros(len(prices))
     for move in moves:
         up, down = (
-            uncertainty.prediction_variance(np.where(offered, prices + probe + way, np.inf)).sum()
+            uncertainty.prediction_variance(types.offers(prices + probe + way)).sum()
             for way in (move, -move)
         )
         probe += move if up >= down else -move

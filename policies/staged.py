@@ -18,7 +18,6 @@ from .probing import blind_trial, informative_probe, trial_size
 UNIDENTIFIED = "the step was toward marginal cost, as demand was not identified"
 WRONG_SIGN = "the step was toward marginal cost, as the estimate had a wrong sign"
 _CAUTIOUS_ALPHA = 0.3  # stands in for "auto" where there is no estimate to take a bound from
-_OBSERVED_HALF_LIFE = 90.0  # days
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,8 @@ class Staged:
             step = self._step_by_rule(review, state)
         else:
             step = self._step_toward_cost(review, state, WRONG_SIGN)
-        if not review.estimate.identified:
+        # If two laps of trials identify nothing, the limits forbid it, and the prior must do.
+        if not review.estimate.identified and review.stage <= 2 * len(review.prices) + 1:
             return _with_trial(review, step)
         if self.probe and (uncertainty := review.estimate.uncertainty):
             probe = informative_probe(review, uncertainty, step.prices, self.probe)
@@ -78,7 +78,7 @@ class Staged:
         return Step(prices, target, alpha, beta, guard, state.market if steer else None)
 
     def _step_blind(self, review: Review) -> Step:
-        observed = FixedDemand(recent_demands(review.observations, _OBSERVED_HALF_LIFE))
+        observed = FixedDemand(recent_demands(review.observations))
         state = review.market(observed).at(review.prices)
         return _with_trial(review, self._step_toward_cost(review, state, UNIDENTIFIED))
 

@@ -15,7 +15,7 @@ from .tally import product_places
 from .times import read_times
 
 _REQUIRED = {"date", "period", "product", "price", "demand"}
-_OPTIONAL = {"temperature", "control"}
+_OPTIONAL = {"offered", "temperature", "control"}
 
 
 def is_rollout(table: Table, source: DataSource) -> bool:
@@ -46,10 +46,12 @@ def read_rollout(table: Table, products: Sequence[str], schedule: Schedule | Non
         return cells
 
     dates = days.astype(np.int64).astype("datetime64[D]")
+    posted = spread("price", np.inf)
+    offered = spread("offered") == 1 if "offered" in columns else True
     return Observations(
         tuple(products),
         dates,
-        spread("price", np.inf),
+        np.where(offered, posted, np.inf),
         spread("demand"),
         temperature=np.fmax.reduce(spread("temperature"), axis=1)
         if "temperature" in columns
@@ -57,6 +59,7 @@ def read_rollout(table: Table, products: Sequence[str], schedule: Schedule | Non
         holidays=schedule.is_holiday(dates) if schedule else None,
         control=spread("control") if "control" in columns else None,
         hours=schedule.hours_by_day(dates, products) if schedule else None,
+        posted=posted if np.isfinite(posted).all() else None,
         periods=np.nanmax(spread("period"), axis=1).astype(np.intp),
         notes=tuple(table.notes),
     )

@@ -55,9 +55,9 @@ def number(value: float | None, digits: int = 4) -> str:
     """`digits` significant figures, without an exponent at any size that a person would expect."""
     if value is None or not isfinite(value):
         return MISSING
-    if abs(value) < 1e-12:
+    if abs(value) < 1e-10:
         return "0"
-    if not 1e-5 <= abs(value) < 1e12:
+    if not 1e-7 <= abs(value) < 1e12:
         return f"{value:.{digits - 1}e}"
     return f"{value:,.{max(digits - 1 - floor(log10(abs(value))), 0)}f}"
 

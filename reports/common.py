@@ -24,6 +24,8 @@ from .style import (
     styled,
 )
 
+_SCALES = ((1e9, " billion"), (1e6, " million"), (1, ""))
+FAMILY_NAMES = {"exponential": "exponential", "ces": "CES", "matrix": "free elasticity matrix"}
 PRODUCT: dict[str, Column] = {"product": ("Product", str)}
 INTERVAL: dict[str, Column] = {
     "estimate": ("Estimate", number),
@@ -39,13 +41,14 @@ def price_unit(scenario: Scenario) -> str:
 
 def money(scenario: Scenario, amount: float) -> str:
     """An amount in the scenario's money, on the scale that suits it: "$4.857 million a day"."""
+    amount = 0.0 if abs(amount) < 1e-7 else amount  # rounding in the optimiser
     currency, size = scenario.units.currency, abs(amount) * scenario.units.kwh
-    scale, word = (
-        (1e9, " billion") if size >= 1e9 else (1e6, " million") if size >= 1e6 else (1, "")
-    )
-    rounded = number(float(f"{size / scale:.4g}"))
+    scale, word = next(pair for pair in _SCALES if not size < pair[0] or pair[0] == 1)
     gap = " " if currency[-1:].isalpha() else ""
-    return f"{'−' if amount < -1e-12 else ''}{currency}{gap}{rounded}{word} a day"
+    return (
+        f"{'−' if amount < 0 else ''}{currency}{gap}{number(float(f'{size / scale:.4g}'))}{word} "
+        "a day"
+    )
 
 
 def estimates_table(estimates: pd.DataFrame, brief: bool = True) -> list[Table]:
@@ -72,7 +75,12 @@ def bill_sentence(bills: Bills) -> str:
         )
         sentence += f" Of {len(customers):,} metered customers, {before:,} pay more"
         sentence += f" ({after:,} after they respond)." if responds else "."
-    return sentence + (f" Peak demand changes by {change(bills.peak_change)}." if responds else "")
+    if responds:
+        sentence += (
+            f" The highest load, now in {bills.peak_product}, changes by "
+            f"{change(bills.peak_change)}."
+        )
+    return sentence
 
 
 def bills_table(bills: Bills, scenario: Scenario) -> Table:
@@ -229,6 +237,3 @@ def world_assumption(scenario: Scenario) -> str:
         f"Demand is simulated from the scenario's model for {world.periods} periods of "
         f"{world.days_per_period} days, with {listed(present, 10)}."
     )
-
-
-FAMILY_NAMES = {"exponential": "exponential", "ces": "CES", "matrix": "free elasticity matrix"}

@@ -23,16 +23,19 @@ def account(fit: Fit) -> Account:
     summary, dates = fit.to_dict(), fit.observations.dates
     own = fit.elasticities[fit.elasticities["demand"] == fit.elasticities["price"]]
     residuals, family = summary["residuals"], common.FAMILY_NAMES[fit.model]
+    least, most = own["estimate"].min(), own["estimate"].max()
+    meaning = (
+        f": a 10% rise in one price cuts its demand by about {-10 * own['estimate'].mean():.2g}%"
+    )
+    robust = " The intervals allow for both." if summary["errors"] == "robust" else ""
     answer = [
         f"The {family} model was fitted to {summary['readings']:,} readings from {dates[0]} to "
-        f"{dates[-1]}. "
-        f"Own-price elasticities run from {own['estimate'].min():.2g} to "
-        f"{own['estimate'].max():.2g}: "
-        f"a 10% rise in one price changes its demand by about {10 * own['estimate'].mean():.2g}%.",
+        f"{dates[-1]}{', with the stated prior' if fit.scenario.estimator.prior else ''}. "
+        "Own-price "
+        f"elasticities run from {least:.2g} to {most:.2g}{meaning if most < 0 else ''}.",
         f"Readings scatter {percent(residuals['spread'])} around the model, with correlation "
         f"{residuals['correlation']:z.2f} between products and {residuals['persistence']:z.2f} "
-        "from one to the next."
-        + (" The intervals allow for both." if summary["errors"] == "robust" else ""),
+        f"from one to the next.{robust}",
     ]
     checked = fit.comparison.set_index("model").loc[fit.model].to_dict()
     if np.isfinite(checked["gain"]):
@@ -87,7 +90,8 @@ def account(fit: Fit) -> Account:
             if fit.scenario.estimator.adjustment
             else "respond on the day; slower adaptation is missed."
         ),
-        "Every fifth week is held out in turn, and predicted from the rest.",
+        "Every fifth week (or bill) is held out in turn, and predicted from the rest with no "
+        "prior.",
     ]
     return Account("Demand fit", answer, tables, pictures, assumptions)
 

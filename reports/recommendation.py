@@ -45,14 +45,11 @@ def account(advice: Recommendation) -> Account:
     pictures = {"path": Picture("The path ahead", caption, partial(_path, advice))}
     if len(advice.effects):
         net = advice.effects.set_index("effect").loc["net_revenue"].to_dict()
-        span = (
-            f" (95% interval {number(net['lower'])} to {number(net['upper'])})"
-            if np.isfinite(net["lower"])
-            else ""
+        expected, low, high = (
+            common.money(scenario, net[key]) for key in ("estimate", "lower", "upper")
         )
-        answer.append(
-            f"Net revenue is expected to change by {common.money(scenario, net['estimate'])}{span}."
-        )
+        span = f" (95% interval: {low} to {high})" if np.isfinite(net["lower"]) else ""
+        answer.append(f"Net revenue is expected to change by {expected}{span}.")
         shares: dict[str, Column] = {
             "label": ("Of", str),
             "estimate": ("Change", change),

@@ -65,7 +65,7 @@ def _answer(rollout: Rollout) -> list[str]:
         common.bill_sentence(rollout.bills),
     ]
     if (required := summary["required_net_revenue"]) is not None:
-        share = summary["balance"] / (365.25 * totals["revenue"].mean())
+        share = rollout._trace.balances[-1]
         answer.insert(
             2,
             f"Net revenue averaged {common.money(scenario, totals['net_revenue'].mean())} "

@@ -28,8 +28,8 @@ def account(study: Study) -> Account:
         ),
         "errors": Picture(
             "Distance from the optimum",
-            "The largest gap between a price and its optimum, over the runs of each cell (at "
-            f"most the first {_MOST_FANS}).",
+            "The largest gap between a price and its optimum, over all runs. Only the first "
+            f"{_MOST_FANS} cells are drawn.",
             partial(_error_fans, study),
         ),
         "prices": Picture(
@@ -69,12 +69,14 @@ def _answer(study: Study) -> list[str]:
     lead = f"The loss is least with {study.labels[cell]}. There, " if count > 1 else ""
     if choice and choice["cell"] is not None and scenario.risk:
         fresh, lead = choice["fresh"], "Under that plan, "
+        verdict = "confirms the choice" if choice["confirmed"] else "does not confirm the choice"
+        if choice["confirmed"] and fresh["breach_chance_at_most"] > scenario.risk.chance:
+            verdict = "agrees with the choice, but is too few runs to be sure of it"
         answer.append(
             f"Among the plans with under a {percent(scenario.risk.chance)} chance of breaching a "
             f"limit, {study.labels[cell]} has the greatest expected gain. On fresh seeds it gained "
             f"{common.money(scenario, fresh['gain'])} and breached in "
-            f"{percent(fresh['breach_chance'])} of runs, which "
-            f"{'confirms' if choice['confirmed'] else 'does not confirm'} the choice."
+            f"{percent(fresh['breach_chance'])} of runs, which {verdict}."
         )
     if pd.notna(row["loss_mean"]):
         ignorance = row["loss_from_ignorance_mean"]
@@ -93,7 +95,7 @@ def _answer(study: Study) -> list[str]:
         ]
     each = f" in each of {count} cells" if count > 1 else ""
     failed = int(cells["failed"].sum()) or "none"
-    return [*answer, f"The study ran {int(row['runs']):,} rollout(s){each}; {failed} failed."]
+    return [*answer, f"Rollouts run: {int(row['runs']):,}{each}; {failed} failed."]
 
 
 def _tables(study: Study) -> list[Table]:
@@ -104,7 +106,7 @@ def _tables(study: Study) -> list[Table]:
         frame: pd.DataFrame, name: str, heading: str, write: Callable[[float], str] = percent
     ) -> dict[str, Column]:
         """Fold a statistic and its Monte Carlo error into one cell of text."""
-        error = partial(number, digits=2) if write is number else write
+        error = percent if write is percent else partial(number, digits=2)
         pairs = zip(frame[name], frame[f"{name}_se"], strict=True)
         frame[f"{name} ±"] = [
             write(x) + (f" ± {error(se)}" if se > 1e-12 else "") if pd.notna(x) else MISSING
@@ -159,7 +161,7 @@ def _tables(study: Study) -> list[Table]:
             label=[study.labels[cell] for cell in study.parameters["cell"]]
         )
         columns: dict[str, Column] = {"parameter": ("Parameter", str), "truth": ("Truth", number)}
-        columns |= with_error(rows, "bias", "Bias", number) | with_error(
+        columns |= with_error(rows, "bias", "Bias", partial(number, digits=2)) | with_error(
             rows, "rmse", "RMSE", number
         )
         columns |= {"cramer_rao": ("Cramér-Rao bound", number)} | with_error(

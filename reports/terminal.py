@@ -54,9 +54,14 @@ def show_warnings(warnings: Iterable[str]) -> None:
 
 def _show_table(table: Table, console: Console) -> None:
     grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading, numeric in zip(table.header, table.numeric, strict=True):
+    for place, (heading, numeric) in enumerate(zip(table.header, table.numeric, strict=True)):
+        words = " ".join(row[place] for row in table.rows[:_MOST_ROWS]).split()
+        longest = min(max(map(len, words), default=1), 16)  # so that no word or number is split
         grid.add_column(
-            Text(printable(heading)), justify="right" if numeric else "left", overflow="fold"
+            Text(printable(heading)),
+            justify="right" if numeric else "left",
+            overflow="fold",
+            min_width=longest,
         )
     for row in table.rows[:_MOST_ROWS]:
         grid.add_row(*(Text(printable(cell)) for cell in row))

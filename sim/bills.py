@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..market import ClassDemand, CumulativeCost
+from ..market import CumulativeCost
 from ..market.arrays import Array
 from ..market.units import DAYS_PER_MONTH
 from ..market.welfare import MarketState
 from .inputs import customers_of
-from .plan import EVERYONE, Plan
+from .plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +24,12 @@ class Bills:
             changes are shares of it, before and after the response to the new prices.
             `protection` is what bill protection refunds in all, also in `unit`.
         peak_change: The change in the highest load, averaged over each product's hours.
+        peak_product: Where that load falls on the old prices.
     """
 
     table: pd.DataFrame
     peak_change: float | None
+    peak_product: str
     notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,12 +84,7 @@ def bill_impacts(
     )
 
     def usage(state: MarketState) -> Array:
-        demand = state.market.demand
-        if EVERYONE not in names and not isinstance(
-            demand, ClassDemand
-        ):  # a fit knows only the total
-            demand = plan.demand
-        by_class = plan.usage_by_class(demand, state.prices, state.quantities)
+        by_class = plan.usage_by_class(state.market.demand, state.prices, state.quantities)
         response = state.quantities / np.maximum(old.quantities, 1e-300)
         class_rows = np.array(list(by_class.values())) * np.c_[scales]
         return np.vstack([class_rows, state.market.supplied(metered * response)])
@@ -113,18 +110,21 @@ def bill_impacts(
             "protection": refunds * scenario.world.days_per_period,
         }
     )
-    return Bills(
-        table, peak_load(plan, new) / peak_load(plan, old) - 1 if responds else None, notes
-    )
+    peak_change = peak_load(plan, new) / peak_load(plan, old) - 1 if responds else None
+    return Bills(table, peak_change, scenario.products[_loads(plan, old).argmax()], notes)
 
 
 def peak_load(plan: Plan, state: MarketState) -> float:
-    """The highest of the products' mean loads, on any type of day. Eq. 6's levels add up."""
+    return float(_loads(plan, state).max())
+
+
+def _loads(plan: Plan, state: MarketState) -> Array:
+    """Each product's mean load on its heaviest type of day. Eq. 6's levels share their hours."""
     hours = plan.day_types.hours
     supplied = state.market.supplied(state.quantities_by_day_type)
-    loads = np.divide(supplied, hours, out=np.zeros_like(hours), where=hours > 0)
+    loads = np.divide(supplied, hours, out=np.zeros_like(hours), where=hours > 0).max(axis=0)
     levels = plan.cost.levels if isinstance(plan.cost, CumulativeCost) else 1
-    return float(loads.reshape(-1, levels).mean(axis=1).max())
+    return loads.reshape(-1, levels).mean(axis=1).repeat(levels)
 
 
 def _distribution(changes: pd.Series) -> dict[str, float] | None:

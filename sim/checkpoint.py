@@ -27,10 +27,10 @@ class Checkpoint:
             database.execute(
                 "create table if not exists runs (cell, run, json, primary key (cell, run))"
             )
-            found = database.execute("select fingerprint from study").fetchone()
+            found = database.execute("select format, fingerprint from study").fetchone()
             if found is None:
                 database.execute("insert into study values (?, ?)", (FORMAT, fingerprint))
-            elif found != (fingerprint,):
+            elif found != (FORMAT, fingerprint):
                 raise InputError(
                     f"{folder} holds a different study: its scenario, grid, seed or number of "
                     "runs is not this one's. Choose another folder, or delete that one."

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..market.arrays import Array, Index, Mask, accumulate
+from ..market.arrays import Array, Index, Mask, accumulate, group_means
 from ..market.units import DAYS_PER_YEAR
 from ..market.weather import cooling_degrees, heating_degrees, year_angle
 from .randomness import Stream, stream
@@ -43,8 +43,8 @@ class Conditions:
     meter_errors: Array
 
     @classmethod
-    def draw(cls, scenario: Scenario, seed: int) -> Self:
-        world, count = scenario.world, len(scenario.products)
+    def draw(cls, scenario: Scenario) -> Self:
+        world, count, seed = scenario.world, len(scenario.products), scenario.seed
         elapsed = np.arange(world.days) - world.history_days
         dates = np.datetime64(world.start, "D") + elapsed
         hours = scenario.schedule and scenario.schedule.hours_by_day(dates, scenario.products)
@@ -120,5 +120,4 @@ def _weather(
 
 def _averaging_one(factors: Array, kinds: Index) -> Array:
     """Scale so that the scenario's demand is that of the average day of each type."""
-    members = np.eye(kinds.max() + 1)[kinds].T
-    return factors / (members @ factors / members.sum(axis=1, keepdims=True))[kinds]
+    return factors / group_means(factors, kinds, np.ones_like(factors))[kinds]

@@ -12,14 +12,13 @@ class Customers:
     def __init__(self, prices: Array, offers: Mask, half_life: float) -> None:
         self._offers = offers
         self._retention = 0.5 ** (1 / half_life) if half_life else 0.0
-        self._seen = self._perceived = prices
+        self._perceived = prices
         self._settled: dict[int, tuple[Demand, Array, Array]] = {}
 
     def live_a_day(self, demand: Demand, prices: Array, kind: int) -> Array:
         """Expected consumption on a day that offers row `kind` of the offers."""
         if self._retention:
-            self._seen = np.where(self._offers[kind], prices, self._seen)
-            self._perceived = self._seen + self._retention * (self._perceived - self._seen)
+            self._perceived = prices + self._retention * (self._perceived - prices)
             return demand.quantities(np.where(self._offers[kind], self._perceived, np.inf))
         known = self._settled.get(kind)
         if known is None or known[0] is not demand or known[1] is not prices:

@@ -1,6 +1,7 @@
 """The `[demand]` table, one class for each model. A prior and a customer class use them too."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -35,13 +36,22 @@ class Offer:
     day_types: DayTypes | None
 
     def narrowed(self, places: list[int]) -> "Offer":
-        types = self.day_types and DayTypes(self.day_types.shares, self.day_types.hours[:, places])
+        types = self.day_types and self.day_types.narrowed(places)
         return Offer([self.products[place] for place in places], self.prices[places], types)
 
     def base(self, quantities: list[float] | list[list[float]]) -> Array:
         """Base quantities by day type, whether they were given so or for an average day."""
         base = np.array(quantities, dtype=float)
-        return self.day_types.spread(base) if self.day_types and base.ndim == 1 else base
+        if base.ndim == 1:
+            return self.day_types.spread(base) if self.day_types else base
+        offered = (self.day_types or DayTypes.uniform(len(self.products))).offered.tolist()
+        if sorted((base > 0).tolist()) != sorted(offered):
+            kinds = "; ".join(" + ".join(compress(self.products, row)) for row in offered)
+            raise InputError(
+                f"base_quantities needs one row for each type of day ({kinds}), with 0 for the "
+                "products that it lacks; or give one list, for an average day."
+            )
+        return base
 
 
 class Exponential(Section):
@@ -114,7 +124,7 @@ class Calibrated(Section):
     family: Literal["ces", "exponential"] = "ces"
     substitution: PositiveFloat | None = None
     quantities: list[PositiveFloat] | None = None
-    prices: list[PositiveFloat] | None = None
+    prices: list[float] | None = None
 
     @model_validator(mode="after")
     def _check_family(self) -> Self:

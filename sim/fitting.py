@@ -1,6 +1,6 @@
 """Estimating demand from a scenario's data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import sqrt
 from pathlib import Path
@@ -15,6 +15,7 @@ from ..estimators.families import FAMILIES, Family, NoResponseFamily
 from ..estimators.validation import NO_RESPONSE, compare_families
 from ..market import (
     ConstantCost,
+    Demand,
     Estimate,
     ExponentialDemand,
     InputError,
@@ -24,12 +25,13 @@ from ..market import (
     Observations,
 )
 from ..market.arrays import Array
+from ..market.welfare import MarketState
 from .demand_sections import describe_demand
 from .inputs import Data, data_plan, observed_range
 from .plan import Plan
 from .result import Result, parameter_table
 from .scenario import Scenario
-from .solution import optimum_warnings, true_optimum
+from .solution import checked_optimum, optimum_warnings
 
 _MOST_STORED_PARAMETERS = 100
 _PURE_SHIFTING = 0.01
@@ -81,15 +83,12 @@ class Fit(Result):
     @cached_property
     def comparison(self) -> pd.DataFrame:
         """Each family's error on held-out weeks, and its gain over no price response."""
-        plan, chosen = self._plan, self._plan.family
-        families: dict[str, type[Family]] = {NO_RESPONSE: NoResponseFamily, **FAMILIES}
+        # With no prior, so that the data alone decide.
+        estimator = replace(self._plan.likelihood(), prior=None)
+        kinds: dict[str, type[Family]] = {NO_RESPONSE: NoResponseFamily, **FAMILIES}
         estimators = {
-            name: plan.likelihood(
-                chosen
-                if name == self.model
-                else family(chosen.products, chosen.base_prices, chosen.offered)
-            )
-            for name, family in families.items()
+            name: replace(estimator, family=self._plan.family_of(kind))
+            for name, kind in kinds.items()
         }
         return compare_families(estimators, self.observations)
 
@@ -100,7 +99,9 @@ class Fit(Result):
         residuals = np.where(
             results.model.sample.read, results.model.residuals(results.params), np.nan
         )
-        table = observations.to_frame()[["date", "product", "price", "demand"]]
+        table = replace(observations, posted=None).to_frame()[
+            ["date", "product", "price", "demand"]
+        ]
         table["residual"] = residuals[np.isfinite(observations.prices)]
         table.insert(4, "fitted", table["demand"] / np.exp(table["residual"]))
         return table
@@ -113,7 +114,11 @@ class Fit(Result):
         count, shared = len(family.names), np.clip(pattern.correlation, 0.0, 1.0)
         # A control group's difference holds two groups' noise.
         noise = min(pattern.spread / (1 if self.observations.control is None else sqrt(2)), 2.0)
-        uncertainty: dict[str, Any] = {"observed_prices": observed_range(self.observations)}
+        ranges = self.scenario.uncertainty.ranges.items()
+        uncertainty: dict[str, Any] = {
+            "ranges": {key: ends for key, ends in ranges if not key.startswith("demand.")},
+            "observed_prices": observed_range(self.observations),
+        }
         if count <= _MOST_STORED_PARAMETERS:
             uncertainty |= {
                 "parameters": family.names,
@@ -123,7 +128,11 @@ class Fit(Result):
             "demand": describe_demand(estimate.demand),
             "estimator.model": self.model,
             "uncertainty": uncertainty,
+            # The fit already holds whatever drift and jumps in demand did.
             "world.drift": None,
+            "world.events": [
+                event.model_dump(exclude={"demand"}) for event in self.scenario.world.events
+            ],
             "notes": [
                 *self.scenario.notes,
                 *(f"From the fit: {doubt}" for doubt in estimate.warnings),
@@ -177,26 +186,24 @@ class Fit(Result):
         return pattern_of(self.estimate.results)
 
     def _elasticities(self, coordinates: Array) -> Array:
-        plan = self._plan
-        demand = plan.family.demand(coordinates)
-        offers, shares = (
-            np.where(plan.day_types.offered, plan.tariff, np.inf),
-            plan.day_types.shares,
-        )
-        slopes = np.tensordot(shares, demand.jacobian(offers), axes=1)
-        return (slopes * plan.tariff / np.c_[shares @ demand.quantities(offers)]).ravel()
+        state = self._at_tariff(self._plan.family.demand(coordinates))
+        return (state.jacobian * state.prices / state.quantities[:, None]).ravel()
+
+    def _at_tariff(self, demand: Demand) -> MarketState:
+        """A fit needs no costs, and the scenario may have none."""
+        free = ConstantCost(np.zeros(1))
+        return Market(demand, free, self._plan.offer.day_types).at(self._plan.tariff)
 
     def _family_warnings(self) -> list[str]:
         """Signs that this is the wrong family for the data."""
         warnings, demand = self._comparison_warnings(), self.estimate.demand
-        if isinstance(demand, ExponentialDemand):
-            level = Market(demand, ConstantCost(np.zeros(1))).at(self._plan.tariff).level_elasticity
-            if abs(level) < _PURE_SHIFTING:
-                warnings.append(
-                    "The paper's model fits these data only as almost pure shifting between "
-                    "products. It cannot show a change in total demand, and any sizeable β would "
-                    'ask for absurd prices. Try estimator.model = "ces".'
-                )
+        exponential = isinstance(demand, ExponentialDemand)
+        if exponential and abs(self._at_tariff(demand).level_elasticity) < _PURE_SHIFTING:
+            warnings.append(
+                "The paper's model fits these data only as almost pure shifting between products. "
+                "It cannot show a change in total demand, and any sizeable β would ask for absurd "
+                'prices. Try estimator.model = "ces".'
+            )
         return warnings
 
     def _comparison_warnings(self) -> list[str]:
@@ -224,7 +231,7 @@ class Fit(Result):
         try:
             plan = Plan(self.fitted_scenario)
             market, objective = plan.market(plan.demand), plan.objective(plan.demand)
-            return optimum_warnings(plan, true_optimum(plan, market, objective, plan.tariff))
+            return optimum_warnings(plan, checked_optimum(plan, market, objective, plan.tariff))
         except (InputError, NoAnswerError) as error:
             return [f"The fitted scenario cannot be solved or simulated as it stands: {error}"]
 
@@ -236,7 +243,7 @@ def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
         NotIdentifiedError: The data do not determine the parameters.
     """
     plan, observations = data_plan(scenario, data)
-    estimate = plan.likelihood(plan.family).estimate(observations)
+    estimate = plan.likelihood().estimate(observations)
     if not estimate.identified:
         mend = (
             "Try another estimator.model."

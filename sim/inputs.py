@@ -1,5 +1,7 @@
 """Reading the files that a scenario names."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..market import InputError, Observations
+from ..market.arrays import Array
 from ..readers import (
     DataSource,
     Readings,
     read_customers,
     read_marginal_costs,
     read_observations,
-    read_readings,
 )
 from ..readers.files import open_table
 from ..readers.readings import interpret
@@ -51,13 +53,17 @@ def readings_of(file: str, settings: dict[str, Any]) -> Readings:
     """Read a data file under `data.*` settings, or the `[data]` of a scenario file."""
     if file.lower().endswith(".toml"):
         scenario = load_scenario(file, settings)
-        source, zone = (
-            scenario.data or DataSource(),
-            scenario.schedule and scenario.schedule.timezone,
-        )
-        return interpret(open_table(source, "data", None), source, scenario.products, zone)
-    tables = only_tables(settings, "data")
-    return read_readings(validated(DataSource, "data", **tables["data"] | {"file": file}))
+        zone = scenario.schedule and scenario.schedule.timezone
+        return understand(scenario.data or DataSource(), scenario.products, zone)
+    keys = only_tables(settings, "data")["data"] | {"file": file}
+    return understand(validated(DataSource, "data", **keys))
+
+
+def understand(
+    source: DataSource, products: Sequence[str] = (), zone: str | None = None
+) -> Readings:
+    """Read a file whose times are in `zone`, unless it or `source` says otherwise."""
+    return interpret(open_table(source, "data", None), source, products, zone)
 
 
 def only_tables(settings: dict[str, Any], *names: str) -> dict[str, dict[str, Any]]:
@@ -75,8 +81,16 @@ def data_plan(
     """A plan for working from a scenario's data, and those data."""
     scenario = load_scenario(source)
     observations = observations_of(scenario, data)
-    pooled = observations.spans is not None
-    return Plan(resolve(scenario, observations), parts or Parts(), pooled), observations
+    plan = Plan(resolve(scenario, observations), parts or Parts())
+    types, schedule = plan.offer.day_types, scenario.schedule
+    if observations.spans is None or types is None or schedule is None:
+        return plan, observations
+    bills = zip(observations.dates, observations.spans, strict=True)
+    mixtures = [
+        types.mixture(schedule.hours_by_day(first + np.arange(days), scenario.products))
+        for first, days in bills
+    ]
+    return replace(plan, pooled=True), replace(observations, mixtures=np.array(mixtures))
 
 
 def observed_range(observations: Observations) -> tuple[float, float]:
@@ -99,7 +113,8 @@ def resolve(scenario: Scenario, data: Data = None) -> Scenario:
         marginal, remarks = read_marginal_costs(cost, scenario.products, schedule=scenario.schedule)
         settings["cost"] = {
             "model": "constant",
-            "marginal": marginal + cost.adder,
+            "marginal": marginal,
+            "adder": cost.adder,
             "fixed": cost.fixed,
         }
         notes += remarks
@@ -113,7 +128,7 @@ def resolve(scenario: Scenario, data: Data = None) -> Scenario:
     }
     if wanting and (scenario.data or data is not None):
         observations = observations_of(scenario, data)
-        quantities, prices = _average_day(observations)
+        quantities, prices = _average_day(Plan(scenario), observations)
         notes += observations.notes
         for key, section in wanting.items():
             settings |= {f"{key}.quantities": quantities, f"{key}.prices": section.prices or prices}
@@ -122,14 +137,20 @@ def resolve(scenario: Scenario, data: Data = None) -> Scenario:
     return scenario.with_settings(settings | {"notes": list(dict.fromkeys(notes))})
 
 
-def _average_day(observations: Observations) -> tuple[list[float], list[float]]:
-    frame = observations.to_frame().groupby("product")
-    means = frame[["demand", "price"]].mean().reindex(observations.products)
-    if not (means["demand"] > 0).all():
-        missing = means.index[~(means["demand"] > 0)][0]
+def _average_day(plan: Plan, observations: Observations) -> tuple[Array, Array]:
+    """The quantities and prices of the calendar's average day, which the data's need not be."""
+    read, offered = np.isfinite(observations.demands), np.isfinite(observations.prices)
+    totals = np.nansum(observations.demands, axis=0)
+    if not (totals > 0).all():
         raise InputError(
-            f"the data hold no complete day of {missing!r} to calibrate from; "
-            "give data that cover every product, or type demand.quantities."
+            f"the data hold no complete day of {observations.products[totals.argmin()]!r} to "
+            "calibrate from; give data that cover every product, or type demand.quantities."
         )
-    on_offer = np.isfinite(observations.prices).mean(axis=0)
-    return (means["demand"] * on_offer).tolist(), means["price"].round(12).tolist()
+    if observations.hours is None:
+        quantities = totals / read.sum(axis=0) * offered.mean(axis=0)
+    else:
+        types = plan.day_types
+        quantities = (
+            totals / observations.hours.sum(axis=0, where=read) * (types.shares @ types.hours)
+        )
+    return quantities, observations.prices.mean(axis=0, where=offered).round(12)

@@ -12,7 +12,7 @@ TOLERANCE = 0.01
 _RECENT_STEPS = 16
 
 
-def classify(prices: Array, errors: Array, intended_swing: float = 0.0) -> Outcome:
+def classify(prices: Array, errors: Array, intended_swing: float, review_every: int) -> Outcome:
     """Judge prices by period, given each period's largest relative distance from the optimum.
 
     Args:
@@ -24,15 +24,12 @@ def classify(prices: Array, errors: Array, intended_swing: float = 0.0) -> Outco
         return "oscillating"
     if errors[-1] <= TOLERANCE:
         return "converged"
-    # Look back a quarter of the run, so that rare reviews do not pass for rest.
-    earlier = errors[-1 - min(max(len(errors) // 4, 1), len(errors) - 1)]
+    earlier = errors[-1 - min(max(len(errors) // 4, review_every), len(errors) - 1)]
     if errors[-1] > max(errors[0], 0.5) and errors[-1] > 1.02 * earlier:
         return "diverged"
-    return (
-        "still moving"
-        if len(errors) < 3 or errors[-1] < 0.85 * earlier or earlier - errors[-1] > 0.02
-        else "off target"
-    )
+    striding = len(moved) > 0 and np.abs(steps[moved[-1]]).max() > TOLERANCE + intended_swing
+    closing_in = errors[-1] < (earlier if striding else 0.85 * earlier)
+    return "still moving" if closing_in or len(errors) <= review_every else "off target"
 
 
 def settling_period(errors: Array) -> int | None:
@@ -47,5 +44,6 @@ def _oscillates(steps: Array, threshold: float) -> bool:
     if len(steps) < 6:
         return False
     sizes = np.abs(steps)
-    back_and_forth = sizes.sum(axis=0) > 1.9 * np.ptp(steps.cumsum(axis=0), axis=0)
+    path = np.vstack([np.zeros_like(steps[0]), steps.cumsum(axis=0)])
+    back_and_forth = sizes.sum(axis=0) > 1.9 * np.ptp(path, axis=0)
     return bool((back_and_forth & (sizes[-len(steps) // 3 :].mean(axis=0) > threshold)).any())

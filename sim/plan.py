@@ -26,9 +26,9 @@ from ..market import (
 from ..market.arrays import Array, Mask
 from ..market.constraints import Constraints
 from ..market.day_types import DayTypes
-from ..market.units import DAYS_PER_MONTH
+from ..market.units import DAYS_PER_MONTH, DAYS_PER_YEAR
 from ..policies.posting import post
-from .demand_sections import Calibrated, Offer
+from .demand_sections import Calibrated, Classes, Offer
 from .scenario import Scenario
 
 EVERYONE = "all customers"
@@ -51,11 +51,13 @@ class Plan:
 
     Attributes:
         pooled: The data are billing totals, which cannot tell one type of day from another.
+        current: The prices now in force, at which frozen ones stay, if not the tariff.
     """
 
     scenario: Scenario
     parts: Parts = field(default_factory=Parts)
     pooled: bool = False
+    current: Array | None = None
 
     @cached_property
     def tariff(self) -> Array:
@@ -65,10 +67,9 @@ class Plan:
     def day_types(self) -> DayTypes:
         if (schedule := self.scenario.schedule) is None:
             return DayTypes.uniform(len(self.tariff))
-        types = _day_types(
+        return _day_types(
             schedule.model_dump_json(exclude_none=True), tuple(self.scenario.products)
         )
-        return DayTypes(np.ones(1), (types.shares @ types.hours)[None]) if self.pooled else types
 
     @cached_property
     def offer(self) -> Offer:
@@ -101,7 +102,8 @@ class Plan:
 
     @cached_property
     def constraints(self) -> Constraints:
-        return self.scenario.limits.constraints(self.scenario.products, self.tariff)
+        held = self.tariff if self.current is None else self.current
+        return self.scenario.limits.constraints(self.scenario.products, held)
 
     @cached_property
     def own(self) -> Mask | None:
@@ -109,11 +111,17 @@ class Plan:
         return np.array([name not in rivals for name in self.scenario.products]) if rivals else None
 
     @cached_property
+    def classes(self) -> ClassDemand | None:
+        """The demand, if it has customer classes. Fits and recommendations need no other."""
+        if self.parts.demand is None and not isinstance(self.scenario.demand, Classes):
+            return None
+        return self.demand if isinstance(self.demand, ClassDemand) else None
+
+    @cached_property
     def customers(self) -> dict[str, float | None]:
         """How many customers each class has, where that is known."""
-        demand = self.parts.demand or (self.scenario.demand and self.demand)
-        if isinstance(demand, ClassDemand):
-            return {part.name: part.customers for part in demand.classes}
+        if self.classes:
+            return {part.name: part.customers for part in self.classes.classes}
         return {EVERYONE: self.scenario.tariff.customers}
 
     @cached_property
@@ -135,9 +143,32 @@ class Plan:
 
     @cached_property
     def family(self) -> Family:
-        return FAMILIES[self.family_name](
-            self.scenario.products, self.tariff, self.day_types.offered
+        return self.family_of(FAMILIES[self.family_name])
+
+    @cached_property
+    def prior(self) -> Demand | None:
+        """A calibrated prior is calibrated in the believed family."""
+        section = self.scenario.estimator.prior
+        if isinstance(section, Calibrated):
+            family = "exponential" if self.family_name == "exponential" else "ces"
+            section = section.model_copy(update={"family": family})
+        return section and section.build(self.offer)
+
+    @cached_property
+    def true_up_periods(self) -> int:
+        """How often the balancing account is settled. Prices must have had time to answer."""
+        world, objective = self.scenario.world, self.scenario.objective
+        periods = (objective and objective.recovery_periods) or round(
+            DAYS_PER_YEAR / world.days_per_period
         )
+        return max(periods, world.review_every + 2 * world.notice_periods)
+
+    @property
+    def opening_balance(self) -> float:
+        return self.scenario.objective.balance if self.scenario.objective else 0.0
+
+    def family_of(self, kind: type[Family]) -> Family:
+        return kind(self.scenario.products, self.tariff, self.day_types, self.pooled)
 
     def market(self, demand: Demand, cost: Cost | None = None) -> Market:
         fixed_revenue = sum(self.fixed_charges.values())
@@ -152,11 +183,9 @@ class Plan:
             requirement = self.market(books).at(self.tariff).net_revenue
         return Objective(section.weight, requirement, section.exact, section.goal == "least_cost")
 
-    def likelihood(self, family: Family) -> MaximumLikelihood:
-        section = self.scenario.estimator
-        options = section.model_dump(exclude={"method", "model", "prior"})
-        prior = section.prior.build(self.offer) if section.prior and family is self.family else None
-        return MaximumLikelihood(family, prior, **options)
+    def likelihood(self) -> MaximumLikelihood:
+        options = self.scenario.estimator.model_dump(exclude={"method", "model", "prior"})
+        return MaximumLikelihood(self.family, self.prior, **options)
 
     def estimator(self, truth: Callable[[], Demand]) -> Estimator:
         """Only the oracle is handed `truth`."""
@@ -164,7 +193,7 @@ class Plan:
             return self.parts.estimator
         if self.scenario.estimator.method == "oracle":
             return Oracle(truth, self.family)
-        return self.likelihood(self.family)
+        return self.likelihood()
 
     def review(
         self,
@@ -181,7 +210,7 @@ class Plan:
             and section.balancing
             and objective.net_revenue is not None
         ):
-            days = section.recovery_periods * scenario.world.days_per_period
+            days = self.true_up_periods * scenario.world.days_per_period
             objective = replace(objective, net_revenue=objective.net_revenue - books.balance / days)
         review = Review(
             stage=stage,
@@ -207,10 +236,10 @@ class Plan:
     ) -> dict[str, Array]:
         """Split the supplier's daily `totals` among the classes, as they buy at `prices`."""
         totals = totals if self.own is None else totals * self.own
-        if not isinstance(demand, ClassDemand):
+        demand = demand if isinstance(demand, ClassDemand) else self.classes  # a fit knows none
+        if demand is None:
             return {EVERYONE: totals}
-        offers = np.where(self.day_types.offered, prices, np.inf)
-        by_type = [demand.quantities_by_class(offer) for offer in offers]
+        by_type = [demand.quantities_by_class(offer) for offer in self.day_types.offers(prices)]
         usage = np.tensordot(self.day_types.shares, by_type, axes=1)
         usage *= totals / np.maximum(usage.sum(axis=0), 1e-300)
         return {part.name: row for part, row in zip(demand.classes, usage, strict=True)}
@@ -221,7 +250,7 @@ class Books:
     """What a utility knows from its own accounts.
 
     Attributes:
-        balance: Net revenue collected so far beyond the requirement.
+        balance: Net revenue collected beyond the requirement, as of the last true-up.
         usage: Each class's mean daily use over the last year.
     """
 

@@ -22,7 +22,6 @@ from ..market import (
     Step,
 )
 from ..market.arrays import Array
-from ..market.cost import daily_costs
 from ..market.review import Diverged
 from ..market.welfare import MarketState
 from ..policies.beliefs import FixedDemand, recent_demands
@@ -34,10 +33,11 @@ from .plan import Books, Parts, Plan
 from .randomness import stream
 from .result import Result, parameter_table
 from .scenario import Scenario
-from .solution import optimum_warnings, true_optimum
+from .solution import checked_optimum, optimum_warnings
 
 _DRAWS = 1000
 _STAGES_AHEAD = 12
+_SHORTEST_TARIFF = 28  # days
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,13 +138,15 @@ class Recommendation(Result):
                 "State estimator.prior to step on an assumed elasticity instead."
             )
             warnings.append(f"The data do not identify demand: {self.estimate.reason}. {source}")
-        if (
-            self.scenario.tariff.current is None
-            and (self.current_prices != self._plan.tariff).any()
-        ):
+        last, tariff = self.observations.posted_prices()[-1], self._plan.tariff
+        if self.scenario.tariff.current is None and not np.allclose(last, tariff):
+            source = (
+                "The prices in the data change from day to day, so tariff.prices are"
+                if _is_dynamic(self.observations)
+                else "The last prices in the data differ from tariff.prices, and are"
+            )
             warnings.append(
-                "The current prices are the last in the data, which differ from tariff.prices; "
-                "set tariff.current if others are now in force."
+                f"{source} taken as current; set tariff.current if others are in force."
             )
         if isinstance(optimum := self._optimum, Optimum):
             warnings += optimum_warnings(self._plan, optimum, observed_range(self.observations))
@@ -199,7 +201,7 @@ class Recommendation(Result):
             return ""
         market = self._plan.market(self.estimate.demand)
         try:
-            return true_optimum(self._plan, market, self._books.objective, self.current_prices)
+            return checked_optimum(self._plan, market, self._books.objective, self.current_prices)
         except (InputError, NoAnswerError) as error:
             return str(error)
 
@@ -240,6 +242,7 @@ def recommend(
         )
     estimate = plan.estimator(lambda: plan.demand).estimate(observations, None)
     current, stage = _current_prices(plan, observations), _stage(plan, observations)
+    plan = replace(plan, current=current)
     books = _books(plan, observations, estimate, current)
     try:
         step = plan.review(stage, current, estimate, observations, books)
@@ -252,48 +255,47 @@ def _believed(estimate: Estimate, observations: Observations) -> Demand:
     return estimate.demand or FixedDemand(recent_demands(observations))
 
 
+def _spells(observations: Observations) -> Array:
+    """For how many days each tariff in the data held."""
+    starts = observations.days[tariff_starts(observations.posted_prices().round(10))]
+    return np.diff(starts, append=observations.days[-1] + 1).astype(float)
+
+
+def _is_dynamic(observations: Observations) -> bool:
+    """Whether the last prices are one day's draw, rather than a tariff that still stands."""
+    spells = _spells(observations)
+    brief = spells[-4:].max() < _SHORTEST_TARIFF and len(spells) > 3
+    return bool(brief and not observations.simulated)
+
+
 def _current_prices(plan: Plan, observations: Observations) -> Array:
-    """As stated; else the data's last prices, if they held for four weeks; else the tariff."""
     if stated := plan.scenario.tariff.current:
         return np.array(stated)
-    prices = observations.posted_prices()
-    recent = prices[
-        observations.days > observations.days[-1] - min(plan.scenario.world.days_per_period, 28)
-    ]
-    if observations.simulated or np.allclose(recent, recent[-1], rtol=1e-9, atol=0):
-        return np.where(
-            np.isclose(prices[-1], plan.tariff, rtol=1e-12, atol=0), plan.tariff, prices[-1]
-        )
-    return plan.tariff
+    last = observations.posted_prices()[-1]
+    unchanged = np.isclose(last, plan.tariff, rtol=1e-10, atol=0)
+    return np.where(unchanged | _is_dynamic(observations), plan.tariff, last)
 
 
 def _stage(plan: Plan, observations: Observations) -> int:
-    """The number of this review: one more than the tariffs before the current one."""
+    """The number of this review, which is that of the tariffs so far."""
     if observations.periods is not None:
         return max(int(observations.periods[-1]) // plan.scenario.world.review_every, 1)
-    prices = observations.posted_prices()
-    lengths = np.diff(
-        observations.days[tariff_starts(prices.round(10))], append=observations.days[-1] + 1
-    )
-    return max(int((lengths >= 28).sum()), 1)  # shorter spells are dynamic pricing, not reviews
+    return max(int((_spells(observations) >= _SHORTEST_TARIFF).sum()), 1)
 
 
 def _books(plan: Plan, observations: Observations, estimate: Estimate, current: Array) -> Books:
     # A rollout's own accounts show today's net revenue exactly, as they did when it ran.
     replayed = observations.simulated and plan.scenario.demand is not None
     demand = plan.demand if replayed else _believed(estimate, observations)
-    objective = plan.objective(demand)
-    offered = np.isfinite(observations.prices)
-    used = np.where(
-        np.isnan(observations.demands), recent_demands(observations) * offered, observations.demands
-    )
-    balance = plan.scenario.objective.balance if plan.scenario.objective else 0.0
-    if observations.periods is not None and objective.net_revenue is not None:
-        market, billed = plan.market(demand), observations.periods > 0
-        sold = market.supplied(used[billed])
-        revenues = np.vecdot(sold, np.where(offered, observations.prices, 0.0)[billed])
-        net = revenues + market.fixed_revenue - daily_costs(plan.cost, sold)
-        balance += float((net - objective.net_revenue).sum())
+    objective, balance = plan.objective(demand), plan.opening_balance
+    usual = recent_demands(observations) * observations.exposure
+    used = np.where(np.isnan(observations.demands), usual, observations.demands)
+    if (periods := observations.periods) is not None and objective.net_revenue is not None:
+        settled = (periods > 0) & (periods <= periods[-1] - periods[-1] % plan.true_up_periods)
+        if settled.any():
+            _, earned = plan.market(demand).takings(
+                observations.posted_prices()[settled], used[settled]
+            )
+            balance += (earned - objective.net_revenue) * int(settled.sum())
     last_year = used[observations.days > observations.days[-1] - 365].mean(axis=0)
-    classes = plan.demand if plan.scenario.demand else None
-    return Books(plan.cost, objective, balance, plan.usage_by_class(classes, current, last_year))
+    return Books(plan.cost, objective, balance, plan.usage_by_class(None, current, last_year))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..market import Estimate, Observations, Parameter
 from ..market.arrays import Array
-from ..policies.posting import change_basis
+from ..policies.posting import TICK, change_basis
 from .bills import Bills, bill_impacts
 from .outcome import Outcome, classify, settling_period
 from .result import Result
@@ -56,7 +56,10 @@ class Rollout(Result):
             return "diverged"
         tick = (self.scenario.limits.tick or 0.0) / change_basis(self.final_prices).min()
         return classify(
-            self._trace.prices, self._trace.errors, 2 * self.scenario.policy.probe + tick
+            self._trace.prices,
+            self._trace.errors,
+            2 * self.scenario.policy.probe + tick,
+            self.scenario.world.review_every,
         )
 
     @property
@@ -145,6 +148,12 @@ class Rollout(Result):
             warnings.append(
                 self._divergence or _ADVICE[self.outcome].format(error=self.price_error)
             )
+            steps = [period.step for period in self._trace.periods if period.step]
+            if steps and TICK in steps[-1].limited_by:
+                warnings.append(
+                    "Steps are being lost to rounding; use a finer limits.tick, or a larger "
+                    "policy.alpha or policy.max_change."
+                )
         if self.scenario.policy.method == "schedule" and self.totals["limited_by"].any():
             warnings.append(
                 "A cap or limit held the schedule back; set policy.max_change = inf, and relax "
@@ -154,7 +163,7 @@ class Rollout(Result):
             warnings.append(f"There is no closing estimate: {self.estimate.reason}.")
         if failures := Counter(period.fit for period in self._trace.periods)["failed"]:
             warnings.append(
-                f"The fit failed at {failures} review(s), where the policy did without it."
+                f"The fit failed at {failures} of the reviews, where the policy did without it."
             )
         return [
             *warnings,

@@ -9,9 +9,9 @@ import numpy as np
 from ..estimators import MaximumLikelihood
 from ..estimators.families import FAMILIES
 from ..estimators.likelihood import LEAST_NOISE
+from ..estimators.mle import NormalUncertainty
 from ..market import InputError, RatestepError
 from ..market.constraints import is_positive_definite
-from ..market.units import DAYS_PER_YEAR
 from .demand_sections import describe_demand
 from .plan import Parts, Plan
 from .randomness import run_seed, stream
@@ -85,21 +85,21 @@ def _drawn_demand(plan: Plan, generator: np.random.Generator) -> dict[str, Any]:
     """A draw from the fit's normal distribution, cut off where demand would rise with price."""
     scenario, uncertainty = plan.scenario, plan.scenario.uncertainty
     kind = FAMILIES.get(scenario.demand.model if scenario.demand else "")
-    family = kind and kind(
-        scenario.products, getattr(plan.demand, "base_prices", plan.tariff), plan.day_types.offered
-    )
-    if not family or family.names != uncertainty.parameters:
+    anchor = getattr(plan.demand, "base_prices", plan.tariff)
+    families = [
+        kind(scenario.products, anchor, plan.day_types, pooled) for pooled in (False, True) if kind
+    ]
+    family = next((each for each in families if each.names == uncertainty.parameters), None)
+    if family is None:
         raise InputError(
             "uncertainty.parameters are not those of this [demand]; fit again, or remove them "
             "and uncertainty.covariance."
         )
     centre = family.coordinates(plan.demand)
     assert centre is not None
+    belief = NormalUncertainty(family, centre, np.array(uncertainty.covariance))
     for _ in range(_MOST_REDRAWS):
-        draw = generator.multivariate_normal(
-            centre, uncertainty.covariance, method="eigh", check_valid="ignore"
-        )
-        demand = family.demand(draw)
+        demand = belief.draw(generator)
         if is_positive_definite(-plan.market(demand).at(plan.tariff).jacobian):
             return describe_demand(demand)
     raise InputError(
@@ -130,15 +130,8 @@ def _run(scenario: Scenario, parts: Parts, cell: int, number: int) -> Run:
 
 
 def _figures(rollout: Rollout, twin: Rollout) -> dict[str, float]:
-    plan, periods, unchanged = rollout._plan, rollout._trace.periods, rollout._trace.unchanged
+    plan, unchanged, balances = rollout._plan, rollout._trace.unchanged, rollout._trace.balances
     loss, gradual = rollout._trace.losses.mean(), twin._trace.losses.mean()
-    due = rollout._trace.objective.net_revenue
-    surpluses = [
-        period.net_revenue - (state.net_revenue if due is None else due)
-        for period, state in zip(periods, unchanged, strict=True)
-    ]
-    yearly_revenue = DAYS_PER_YEAR * np.mean([state.revenue for state in unchanged])
-    balances = np.cumsum(surpluses) * plan.scenario.world.days_per_period / yearly_revenue
     welfare = [
         new.net_revenue + new.consumer_surplus - old.net_revenue - old.consumer_surplus
         for new, old in zip(rollout._trace.states, unchanged, strict=True)

@@ -162,6 +162,8 @@ def apply_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[
 
 
 def _replaced(path: list[str], key: str, value: Any, table: dict[str, Any]) -> list[str]:
+    if value is None:
+        return []
     if path == ["objective"] and key in OBJECTIVE_KEYS:
         stale = [*OBJECTIVE_KEYS, *(["rate_of_return"] if key != "rate_base" else [])]
         return stale + list(REVENUE_KEYS if key in ("mu", "beta") else ())

@@ -58,10 +58,11 @@ class Cumulative(Power):
 class Constant(Section):
     model: Literal["constant"] = "constant"
     marginal: float | list[float]
+    adder: float = 0.0
     fixed: NonNegativeFloat = 0.0
 
     def build(self) -> Cost:
-        return ConstantCost(np.array(self.marginal), self.fixed)
+        return ConstantCost(np.array(self.marginal) + self.adder, self.fixed)
 
 
 class Wholesale(WholesaleSource):
@@ -100,7 +101,7 @@ class ObjectiveSection(Section):
     exact: bool = False
     goal: Literal["welfare", "least_cost"] = "welfare"
     balancing: bool = False
-    recovery_periods: PositiveInt = 6
+    recovery_periods: PositiveInt | None = None
     balance: float = 0.0
 
     @model_validator(mode="after")

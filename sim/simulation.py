@@ -5,13 +5,13 @@ from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
 
-from ..market import Cost, Demand, Estimator, InputError, Optimum, Policy
+from ..market import Cost, Demand, Estimator, InputError, Objective, Optimum, Policy
 from .inputs import resolve
 from .plan import Parts, Plan
 from .rollout import Rollout
 from .scenario import Scenario
 from .scenario_file import load_scenario
-from .solution import true_optimum
+from .solution import checked_optimum
 from .trace import Trace
 from .truth import true_markets
 from .world import World
@@ -42,30 +42,46 @@ def simulate(
 
 
 def roll_out(plan: Plan) -> Rollout:
-    check_size(plan.scenario)
+    check_plan(plan)
     # The matrices are small: more threads only slow them, and could reorder their sums.
     with _thread_pools().limit(limits=1):
-        objective, optima = plan.objective(plan.demand), true_optima(plan)
-        world = World(plan, [best.state.market for best in optima], objective, plan.scenario.seed)
+        objective = plan.objective(plan.demand)
+        optima = true_optima(plan, objective)
+        world = World(plan, [best.state.market for best in optima], objective)
         world.run()
-    trace = Trace(plan, objective, world.periods, optima[1 : len(world.periods) + 1])
+    old_use = (world.use_on_the_old_tariff() * world.conditions.factors)[
+        plan.scenario.world.history_days :
+    ]
+    trace = Trace(plan, objective, world.periods, optima[1 : len(world.periods) + 1], old_use)
     return Rollout(plan, world.observations, world.estimate, trace, world.divergence)
 
 
-def true_optima(plan: Plan) -> list[Optimum]:
+def true_optima(plan: Plan, objective: Objective) -> list[Optimum]:
     """The optimum in periods 0 (any history) to the last, found once for each distinct market."""
-    objective, optima = plan.objective(plan.demand), []
+    optima = []
     for market in true_markets(plan):
         if optima and market is optima[-1].state.market:
             optima.append(optima[-1])
         else:
             start = optima[-1].prices if optima else plan.tariff
-            optima.append(true_optimum(plan, market, objective, start))
+            optima.append(checked_optimum(plan, market, objective, start))
     return optima
 
 
-def check_size(scenario: Scenario) -> None:
-    count = len(scenario.products)
+def check_plan(plan: Plan) -> None:
+    """Refuse a rollout that is too large, or in which the estimator could never learn."""
+    scenario, limits, count = plan.scenario, plan.scenario.limits, len(plan.tariff)
+    if plan.parts.estimator is None and scenario.estimator.method == "mle":
+        held = {
+            "matrix": limits.frozen or limits.competitor or limits.tied,
+            "ces": count > 1 and any(len(set(group)) == count for group in limits.tied),
+        }
+        if plan.likelihood().prior is None and held.get(plan.family_name):
+            raise InputError(
+                f"[limits] keep prices from varying in every way that the {plan.family_name} "
+                "family "
+                "needs to be identified; give estimator.prior, or choose another estimator.model."
+            )
     if count > MAX_ROLLOUT_PRODUCTS:
         raise InputError(
             f"a rollout is limited to {MAX_ROLLOUT_PRODUCTS} products, and there are {count}; "

@@ -2,18 +2,30 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..market import Cost, Demand, InputError, Market, Objective, Optimum, optimal_prices
+from ..market import (
+    Cost,
+    Demand,
+    InputError,
+    Market,
+    NoAnswerError,
+    Objective,
+    Optimum,
+    UnboundedError,
+    optimal_prices,
+)
 from ..market.arrays import Array
 from ..market.constraints import is_positive_definite
 from ..market.newton import unsold
+from ..market.ticks import on_the_tick
 from ..market.welfare import MarketState
-from ..policies.posting import change_basis, on_the_tick
+from ..policies.posting import change_basis
 from .bills import Bills, bill_impacts
 from .inputs import resolve
 from .plan import Parts, Plan
@@ -97,22 +109,16 @@ def solve(
     """
     plan = Plan(resolve(load_scenario(scenario)), Parts(demand, cost))
     market = plan.market(plan.demand)
-    optimum = true_optimum(plan, market, plan.objective(plan.demand), plan.tariff)
-    if tick := plan.scenario.limits.tick:
-        optimum = replace(
-            optimum, state=market.at(on_the_tick(optimum.prices, tick, plan.constraints))
-        )
+    optimum = checked_optimum(plan, market, plan.objective(plan.demand), plan.tariff)
     return Solution(plan, optimum, market.at(plan.tariff))
 
 
-def true_optimum(plan: Plan, market: Market, objective: Objective, start: Array) -> Optimum:
-    """The optimum of a market that is taken as the truth, and so must make economic sense."""
-    state = market.at(plan.tariff)
-    if unsold := [
-        name for name, q in zip(plan.scenario.products, state.quantities, strict=True) if not q > 0
-    ]:
+def checked_optimum(plan: Plan, market: Market, objective: Objective, start: Array) -> Optimum:
+    """The optimum, on the tick, of a market that is first checked to make economic sense."""
+    state, products = market.at(plan.tariff), plan.scenario.products
+    if idle := list(compress(products, ~(state.quantities > 0))):
         raise InputError(
-            f"nobody buys {unsold[0]!r} at tariff.prices. Prices are in "
+            f"nobody buys {idle[0]!r} at tariff.prices. Prices are in "
             f"{plan.scenario.units.currency} "
             "per kWh (5 cents is 0.05); check them, the demand parameters and each class's "
             "products."
@@ -123,19 +129,49 @@ def true_optimum(plan: Plan, market: Market, objective: Objective, start: Array)
             "and daily_elasticity < 0; a matrix needs own-price elasticities that outweigh the "
             "cross-price ones."
         )
-    return optimal_prices(market, objective, start, plan.constraints)
+    try:
+        optimum = optimal_prices(market, objective, start, plan.constraints)
+    except NoAnswerError as error:
+        if objective.net_revenue is not None:
+            units, earned = plan.scenario.units.money, state.net_revenue
+            error.args = (f"{error} Amounts are in {units} a day; the tariff earns {earned:.6g}.",)
+        raise
+    free = optimum.prices < 1e-7 * optimum.prices.max()
+    if free.any() and not _finite_at(market, np.where(free, 0.0, optimum.prices)):
+        raise UnboundedError(
+            f"no finite optimum exists: the best price of {products[free.argmax()]!r} is zero, "
+            "where "
+            "this demand is infinite. Give it a positive marginal cost, or set limits.min_price."
+        )
+    if tick := plan.scenario.limits.tick:
+        prices = on_the_tick(optimum.prices, tick, plan.constraints, objective, optimum.state)
+        return replace(optimum, state=market.at(prices))
+    return optimum
 
 
 def optimum_warnings(
     plan: Plan, optimum: Optimum, seen: tuple[float, float] | None = None
 ) -> list[str]:
     """Reasons not to take the optimal prices at face value."""
-    names = np.array(plan.scenario.products)[unsold(optimum.state)]
-    idle = [
-        f"Next to nothing is sold of {', '.join(names[:6])} at the optimum, so any high price "
-        "would do."
-    ]
-    return idle * bool(len(names)) + _extrapolation(plan, optimum, seen)
+    state, warnings = optimum.state, _extrapolation(plan, optimum, seen)
+    if idle := ", ".join(list(compress(plan.scenario.products, unsold(state)))[:6]):
+        warnings.append(f"Next to nothing is sold of {idle}, so any high price for it would do.")
+    objective = plan.objective(state.market.demand)
+    if plan.scenario.limits.tick and objective.net_revenue is not None:
+        miss = (state.net_revenue - objective.net_revenue) / state.revenue
+        if (abs(miss) if objective.exact else -miss) > 1e-4:
+            warnings.append(
+                f"On this limits.tick the optimal prices miss the required net revenue by "
+                f"{miss:+.2%} of revenue."
+            )
+    return warnings
+
+
+def _finite_at(market: Market, prices: Array) -> bool:
+    try:
+        return bool(np.isfinite(market.at(prices).quantities).all())
+    except InputError:
+        return False
 
 
 def _extrapolation(plan: Plan, optimum: Optimum, seen: tuple[float, float] | None) -> list[str]:
@@ -151,7 +187,8 @@ def _extrapolation(plan: Plan, optimum: Optimum, seen: tuple[float, float] | Non
         f"({low:.4g} to {high:.4g}). They extrapolate the demand model, so do not rely on them."
     )
     elasticity = optimum.state.market.at(basis).level_elasticity
-    if most > high * factor and -elasticity < 2 * optimum.beta:
+    beta_given = plan.scenario.objective and plan.scenario.objective.requirement is None
+    if beta_given and most > high * factor and -elasticity < 2 * optimum.beta:
         warning += (
             f" Total demand hardly responds to the price level (elasticity {elasticity:.2g}), so "
             f"β = {optimum.beta:.3g} asks for huge markups. Set objective.net_revenue instead."

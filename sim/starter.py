@@ -7,24 +7,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 
 from ..market import InputError, Schedule, Window
 from ..market.units import KWH_PER, EnergyUnit
-from ..readers import DataSource, Readings, Tariff, read_urdb
-from ..readers.files import open_table
-from ..readers.readings import interpret
-from .inputs import only_tables, resolve
+from ..readers import DataSource, Readings, Tariff, read_observations, read_urdb
+from .inputs import only_tables, resolve, understand
 from .messages import validated
 from .scenario_file import built_in_names, built_in_text, inline_value, parse_scenario
 
 _ASSUMED_PRICE, _ASSUMED_ELASTICITY = 0.15, -0.1
+_SUSPECT_PRICE = 2.0
 _HOUSEHOLD_KWH = 25.0  # a day
 _WINDOWS = (
     Window(product="night", hours="22:00-07:00"),
     Window(product="peak", hours="16:00-21:00", days="weekdays"),
 )
 _COST_SHAPE = {"night": 0.45, "peak": 1.2}  # of the price; other products get 0.65
+
+_ZONE_NOTE = "schedule.timezone is a placeholder; set the customers' local time."
+_ELASTICITY_NOTE = "The elasticity is a placeholder; set your own, or fit one."
+_COST_NOTE = "cost.marginal is a placeholder; set each product's marginal cost."
+_QUANTITY_NOTE = "demand.quantities are one flat household's; set your own, or add [data]."
+_CUSTOMER_NOTE = "tariff.customers counts the meters in the data; change it if they are totals."
+_CENTS_NOTE = "Prices are in currency per kWh, so 14 cents is 0.14; check tariff.prices."
 
 
 @dataclass(frozen=True)
@@ -55,106 +61,78 @@ class Starter:
 
     def _text(self, path: Path) -> str:
         data, wholesale = only_tables(self.settings, "data", "cost").values()
-        zone, notes = self.timezone or "UTC", []
+        zone, folder = self.timezone or "UTC", path.resolve().parent
         schedule = validated(Schedule, "schedule", timezone=zone, windows=_WINDOWS, default="day")
-        readings = _readings(data, zone)
-        tariff = (
-            read_urdb(self.urdb, timezone=zone)
-            if self.urdb
-            else self._flat_tariff(schedule, readings, notes)
-        )
-        notes += tariff.warnings
+        readings = understand(validated(DataSource, "data", **data), zone=zone) if data else None
         if self.urdb and self.price is not None:
             raise InputError("a URDB tariff and a flat price both give today's prices; keep one.")
-        by_product = readings is not None and len(readings.products) > 1 and not self.urdb
-        if self.timezone is None and not by_product:
-            notes.append("schedule.timezone is a placeholder; set the customers' local time.")
-        if self.elasticity is None:
-            notes.append(
-                f"The elasticity of {_ASSUMED_ELASTICITY} is a placeholder; set your own, or "
-                "fit one."
-            )
-        if not wholesale:
-            notes.append("cost.marginal is a placeholder; set each product's marginal cost.")
-        if readings is None:
-            notes.append(
-                "demand.quantities describe one household with a flat load; set your own, or "
-                "add [data]."
-            )
-        elif tariff.fixed_charge:
-            notes.append(
-                "tariff.customers is the number of meters in the data; change it if they are "
-                "totals."
-            )
-
-        folder, source = (
-            path.resolve().parent,
-            readings and readings.source.model_dump(mode="json", exclude_none=True),
+        tariff = (
+            read_urdb(self.urdb, timezone=zone) if self.urdb else self._tariff(schedule, readings)
         )
-        hours = tariff.schedule.hours_by_day(
-            np.arange("2025", "2026", dtype="datetime64[D]"), tariff.products
-        )
-        shape = [_COST_SHAPE.get(name, 0.65) for name in tariff.products]
-        template = (files("ratestep.sim") / "templates" / "starter.toml").read_text(
-            encoding="utf-8"
-        )
-        environment = Environment(
-            undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
-        )
-        environment.filters["toml"] = inline_value
-        return environment.from_string(template).render(
+        # Totals by product need no hours.
+        scheduled = self.urdb or readings is None or len(readings.products) < 2
+        source = readings.source.model_dump(mode="json", exclude_none=True) if readings else {}
+        placeholders = {
+            _ZONE_NOTE: scheduled and not self.timezone,
+            _ELASTICITY_NOTE: self.elasticity is None,
+            _COST_NOTE: not wholesale,
+            _QUANTITY_NOTE: not data,
+            _CUSTOMER_NOTE: data and tariff.fixed_charge,
+            _CENTS_NOTE: tariff.prices.max() > _SUSPECT_PRICE,
+        }
+        return _template().render(
             file_name=path.name if path.name.isprintable() else "FILE",
-            name=tariff.name,
-            products=tariff.products,
-            notes=notes,
+            tariff=tariff,
+            notes=[*tariff.warnings, *(note for note, needed in placeholders.items() if needed)],
             energy=_energy_unit(readings),
-            data=_relative(source or {}, folder),
+            data=_relative(source, folder),
             wholesale=_relative(wholesale, folder),
-            schedule=None
-            if by_product
-            else tariff.schedule.model_dump(mode="json", exclude_defaults=True)
-            | {
-                "windows": [
-                    w.model_dump(mode="json", exclude_defaults=True)
-                    for w in tariff.schedule.windows
-                ]
-            },
+            schedule=scheduled and tariff.schedule.model_dump(mode="json", exclude_defaults=True),
             elasticity=_ASSUMED_ELASTICITY if self.elasticity is None else self.elasticity,
-            quantities=None
-            if readings
-            else (hours.mean(axis=0) * _HOUSEHOLD_KWH / 24).round(3).tolist(),
-            marginal=(tariff.prices * shape).round(4).tolist(),
-            prices=tariff.prices.round(9).tolist(),
-            fixed_charge=round(tariff.fixed_charge, 6),
+            quantities=None if data else _household(tariff),
+            marginal=_placeholder_costs(tariff),
             customers=len(readings.meters) if readings else 1,
         )
 
-    def _flat_tariff(
-        self, schedule: Schedule, readings: Readings | None, notes: list[str]
-    ) -> Tariff:
-        price, products = self.price, ("night", "day", "peak")
-        if price is None and readings and "price" in readings.series.values:
-            price = round(float(np.nanmean(readings.series.values["price"])), 5)
-            notes.append("tariff.prices are the mean price in the data; set today's.")
-        elif price is None:
-            price = _ASSUMED_PRICE
-            notes.append("tariff.prices are placeholders; set today's.")
-        if readings and len(readings.products) > 1:
-            products = tuple(readings.products)
-            schedule = Schedule(timezone=schedule.timezone, default=products[0])
-        name = (
-            f"Time-of-use rollout for {Path(readings.name).name}"
-            if readings
-            else "Time-of-use rollout"
-        )
-        return Tariff(name, products, schedule, np.full(len(products), price))
+    def _tariff(self, schedule: Schedule, readings: Readings | None) -> Tariff:
+        """At the given flat price; else at the latest prices in the data; else at a placeholder."""
+        by_product = readings is not None and len(readings.products) > 1
+        products = tuple(readings.products) if readings and by_product else ("night", "day", "peak")
+        name = "Time-of-use rollout" + (f" for {Path(readings.name).name}" if readings else "")
+        prices = np.full(len(products), _ASSUMED_PRICE if self.price is None else self.price)
+        notes = ("tariff.prices are placeholders; set today's.",) if self.price is None else ()
+        if notes and readings and readings.summary()["has_prices"]:
+            hours = None if by_product else schedule
+            seen = read_observations(
+                readings.source, products, schedule=hours, energy="kWh", prices=prices
+            )
+            prices = seen.posted_prices()[seen.days > seen.days[-1] - 28].mean(axis=0).round(6)
+            notes = (
+                "tariff.prices are the data's last four weeks, averaged over each product's hours. "
+                "Make [schedule] match the hours that those prices had, and check them.",
+            )
+        return Tariff(name, products, schedule, prices, warnings=notes)
 
 
-def _readings(keys: dict[str, Any], zone: str) -> Readings | None:
-    if not keys:
-        return None
-    source = validated(DataSource, "data", **keys)
-    return interpret(open_table(source, "data", None), source, zone=zone)
+def _template() -> Template:
+    environment = Environment(
+        undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
+    )
+    environment.filters["toml"] = inline_value
+    source = files("ratestep.sim") / "templates" / "starter.toml"
+    return environment.from_string(source.read_text(encoding="utf-8"))
+
+
+def _household(tariff: Tariff) -> list[float]:
+    year = np.arange("2025", "2026", dtype="datetime64[D]")
+    hours = tariff.schedule.hours_by_day(year, tariff.products).mean(axis=0)
+    return (hours / 24 * _HOUSEHOLD_KWH).round(3).tolist()
+
+
+def _placeholder_costs(tariff: Tariff) -> list[float]:
+    """Out of proportion to today's prices, so that a first run has something to do."""
+    shape = [_COST_SHAPE.get(name, 0.65) for name in tariff.products]
+    return (shape * (tariff.prices + tariff.prices.mean()) / 2).round(4).tolist()
 
 
 def _write_new(path: Path, text: str) -> None:

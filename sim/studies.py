@@ -18,7 +18,7 @@ from .plan import Parts, Plan
 from .runs import Run, run_batch, with_drawn_truth
 from .scenario import Scenario, plain
 from .scenario_file import load_scenario
-from .simulation import check_size, true_optima
+from .simulation import check_plan, true_optima
 from .study_result import Cell, Study, best_plan
 from .workers import map_unordered
 
@@ -125,15 +125,17 @@ def _check_cells(cells: list[Cell], parts: Parts) -> None:
     """Refuse bad input now. A cell with no answer runs and fails, unless no cell has one."""
     errors = []
     for cell in cells:
-        scenario = cell.scenario
-        check_size(scenario)
+        scenario, plan = cell.scenario, Plan(cell.scenario, parts)
+        check_plan(plan)
+        for key in cell.settings.keys() & {"seed", *scenario.uncertainty.ranges}:
+            raise InputError(f"{key} cannot be varied, since each run draws its own; leave it out.")
         for end in (0, 1):
             scenario.with_settings(
                 {key: ends[end] for key, ends in scenario.uncertainty.ranges.items()}
             )
         with_drawn_truth(scenario, 0)
         try:
-            true_optima(Plan(scenario, parts))
+            true_optima(plan, plan.objective(plan.demand))
         except NoAnswerError as error:
             errors.append(error)
     if len(errors) == len(cells):

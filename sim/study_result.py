@@ -16,7 +16,7 @@ from .runs import Figures, Run
 from .scenario import Scenario
 from .scenario_file import inline_value
 from .sections import RiskSection
-from .study_summary import breaches, fan, figure, summarise
+from .study_summary import PARAMETER_COLUMNS, breaches, fan, figure, poorly_covered, summarise
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,9 @@ class Study(Result):
             [{"parameter": name} | stats for name, stats in summary["parameters"].items()]
             for summary in self._summaries
         ]
-        return self._stack([pd.DataFrame(cell_rows) for cell_rows in rows])
+        return self._stack(
+            [pd.DataFrame(cell_rows, columns=PARAMETER_COLUMNS) for cell_rows in rows]
+        )
 
     @cached_property
     def runs(self) -> pd.DataFrame:
@@ -123,16 +125,8 @@ class Study(Result):
                     "those that gave a figure. Most often: "
                     f"{next(iter(summary['failures'])).rstrip('.')}."
                 )
-            stats = summary["parameters"]
-            if short := [
-                name
-                for name, share in summary["coverage"].items()
-                if share < 0.9 - 2 * (0.09 / stats[name]["estimated"]) ** 0.5
-            ]:
-                warnings.append(
-                    f"The 95% intervals{where} miss the truth far too often for "
-                    f"{', '.join(short[:6])}."
-                )
+            if short := ", ".join(poorly_covered(summary["parameters"])[:6]):
+                warnings.append(f"The 95% intervals{where} miss the truth too often for {short}.")
         return [*warnings, *self._choice_warnings(), *self.scenario.notes]
 
     def tables(self) -> dict[str, pd.DataFrame]:

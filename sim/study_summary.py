@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from ..market.arrays import Array
 from . import monte_carlo
@@ -14,6 +15,11 @@ from .runs import FAILED, Figures, Run
 from .sections import RiskSection
 
 OUTCOMES = (*get_args(Outcome), FAILED)
+PARAMETER_COLUMNS = ["parameter", "estimated", "truth"] + [
+    name + suffix
+    for name in ("mean", "bias", "rmse", "cramer_rao", "coverage")
+    for suffix in ("", "_se")
+]
 FAN = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 
 
@@ -52,6 +58,16 @@ def summarise(runs: Sequence[Run], baseline: Sequence[Run]) -> dict[str, Any]:
         if not np.isnan(stats["coverage"])
     }
     return summary | {"coverage": coverage, "parameters": parameters}
+
+
+def poorly_covered(parameters: dict[str, dict[str, float]]) -> list[str]:
+    """The parameters whose intervals cover the truth less than 90% of the time, beyond chance."""
+    return [
+        name
+        for name, stats in parameters.items()
+        if not np.isnan(coverage := stats["coverage"])
+        and bdtr(round(coverage * stats["estimated"]), int(stats["estimated"]), 0.9) < 0.005
+    ]
 
 
 def breaches(runs: Sequence[Run], risk: RiskSection) -> np.ndarray:

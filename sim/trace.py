@@ -8,6 +8,7 @@ import numpy as np
 
 from ..market import Objective, Optimum
 from ..market.arrays import Array
+from ..market.units import DAYS_PER_YEAR
 from ..market.welfare import MarketState
 from ..policies.posting import change_basis
 from .plan import Plan
@@ -16,12 +17,13 @@ from .world import Period
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Every list and array has an entry for each period."""
+    """Every list and property has an entry for each period."""
 
     plan: Plan
     objective: Objective
     periods: list[Period]
     optima: list[Optimum]
+    old_tariff_use: Array  # by day of the rollout, under the same noise and weather
 
     @cached_property
     def prices(self) -> Array:
@@ -61,12 +63,33 @@ class Trace:
         return self._values(self.states) - self._values(self.unchanged)
 
     @cached_property
+    def balances(self) -> Array:
+        """Net revenue to date beyond the requirement, as a share of a year's revenue.
+
+        With no requirement, it is beyond what the starting tariff would have earned on those days.
+        """
+        days = self.plan.scenario.world.days_per_period
+        balances = np.array([period.balance for period in self.periods])
+        if self.objective.net_revenue is None:
+            use = self.old_tariff_use.reshape(-1, days, len(self.plan.tariff))
+            tariff = np.broadcast_to(self.plan.tariff, use.shape[1:])
+            due = [
+                best.state.market.takings(tariff, used)[1]
+                for best, used in zip(self.optima, use, strict=False)
+            ]
+            balances = days * np.cumsum(
+                [period.net_revenue for period in self.periods] - np.array(due)
+            )
+        return balances / (DAYS_PER_YEAR * np.mean([state.revenue for state in self.unchanged]))
+
+    @cached_property
     def truths(self) -> list[dict[str, float]]:
         """The true value of each parameter that the believed family shares with the world."""
         world = self.plan.scenario.world
         others = {"adjustment_days": world.adjustment_days}
         if not world.control_group:  # with one, the fitted noise is that of a difference
             others["noise"] = hypot(world.noise, world.common_noise)
+        others = {name: value for name, value in others.items() if value}  # a log cannot be zero
         values = {
             best: self.plan.family.values(best.state.market.demand) for best in set(self.optima)
         }

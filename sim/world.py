@@ -9,7 +9,6 @@ import simpy
 
 from ..market import Demand, Estimate, Market, Objective, Observations, Parameter, Step
 from ..market.arrays import Array
-from ..market.cost import daily_costs
 from ..market.review import Diverged
 from .conditions import Conditions
 from .customers import Customers
@@ -40,18 +39,19 @@ class Period:
 class World:
     """One rollout, in days from the start of the first period. Only this holds the truth."""
 
-    def __init__(self, plan: Plan, markets: list[Market], objective: Objective, seed: int) -> None:
+    def __init__(self, plan: Plan, markets: list[Market], objective: Objective) -> None:
         self.plan, self.markets, self.objective = plan, markets, objective
         self.settings = plan.scenario.world
-        self.conditions = conditions = Conditions.draw(plan.scenario, seed)
+        self.conditions = conditions = Conditions.draw(plan.scenario)
         self.estimator = plan.estimator(self._truth)
         self.env = simpy.Environment(initial_time=-self.settings.history_days)
         self.bills = simpy.Store(self.env)
 
         self.prices = self.announced = plan.tariff
         self.consumed = np.zeros_like(conditions.factors)
+        self.posted = np.tile(plan.tariff, (len(conditions.dates), 1))
         self.days_read = self.days_filed = 0
-        self.balance = plan.scenario.objective.balance if plan.scenario.objective else 0.0
+        self.balance = self.trued_up = plan.opening_balance
         self.periods: list[Period] = []
         self.estimate = Estimate(None, identified=False, reason="there are no readings yet")
         self.divergence = ""
@@ -65,6 +65,7 @@ class World:
             holidays=schedule.is_holiday(conditions.dates) if schedule else None,
             control=self._control_group(),
             hours=conditions.hours,
+            posted=self.posted,
             periods=conditions.periods,
         )
 
@@ -100,14 +101,14 @@ class World:
             days = slice(self._day_after(number - 1), self._day_after(number))
             offered = self.conditions.offers[self.conditions.kinds[days]]
             self.observations.prices[days] = np.where(offered, self.prices, np.inf)
-            market, used = self.markets[number], self.consumed[days]
-            demands = used.sum(axis=0) / length
-            revenue = float(market.supplied(demands) @ self.prices) + market.fixed_revenue
-            net_revenue = (
-                revenue - float(daily_costs(market.cost, market.supplied(used)).sum()) / length
-            )
+            self.posted[days] = self.prices
+            used = self.consumed[days]
+            revenue, net_revenue = self.markets[number].takings(self.posted[days], used)
             if self.objective.net_revenue is not None:
                 self.balance += (net_revenue - self.objective.net_revenue) * length
+            if number % self.plan.true_up_periods == 0:
+                self.trued_up = self.balance
+            demands = used.sum(axis=0) / length
             self.periods.append(
                 Period(number, self.prices, demands, revenue, net_revenue, self.balance)
             )
@@ -154,20 +155,23 @@ class World:
         if self.plan.scenario.limits.max_bill_change:
             last_year = self.consumed[: self._day_after(period.number)][-365:].mean(axis=0)
             usage = self.plan.usage_by_class(market.demand, period.prices, last_year)
-        return Books(market.cost, self.objective, self.balance, usage)
+        return Books(market.cost, self.objective, self.trued_up, usage)
+
+    def use_on_the_old_tariff(self) -> Array:
+        """Each day's expected consumption, had prices never moved."""
+        tariff, conditions = self.plan.tariff, self.conditions
+        stayers = Customers(tariff, conditions.offers, half_life=0)
+        days = zip(conditions.periods.tolist(), conditions.kinds.tolist(), strict=True)
+        return np.array(
+            [stayers.live_a_day(self.markets[period].demand, tariff, kind) for period, kind in days]
+        )
 
     def _control_group(self) -> Array | None:
         conditions = self.conditions
         if conditions.control_factors is None:
             return None
-        stayers = Customers(self.plan.tariff, conditions.offers, half_life=0)
-        expected = [
-            stayers.live_a_day(self.markets[period].demand, self.plan.tariff, kind)
-            for period, kind in zip(conditions.periods, conditions.kinds, strict=True)
-        ]
-        return np.where(
-            conditions.offers[conditions.kinds], expected * conditions.control_factors, np.nan
-        )
+        used = self.use_on_the_old_tariff() * conditions.control_factors
+        return np.where(conditions.offers[conditions.kinds], used, np.nan)
 
     def _truth(self) -> Demand:
         return self.markets[len(self.periods)].demand

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scenarios import ORACLE, paper, rollout
 
-from ratestep.market import InfeasibleError
+from ratestep.market import InfeasibleError, InputError
 from ratestep.sim import load_scenario, simulate, solve
 
 CLASSES = {
@@ -137,3 +137,35 @@ def test_the_bill_cap_holds_for_each_class():
 def test_a_floor_beyond_the_first_step_is_named_with_the_cap():
     with pytest.raises(InfeasibleError, match="min_price of p1; max_change of p1"):
         rollout(limits__min_price={"p1": 0.08})
+
+
+def test_the_balancing_account_settles_even_with_rare_reviews():
+    objective = {"net_revenue": 4, "exact": True, "balancing": True, "balance": 10}
+    world = {"periods": 90, "review_every": 18, "noise": 0}
+    start = {"tariff.prices": solve(paper(objective=objective)).prices}
+    balances = rollout(ORACLE, start, objective=objective, world=world).totals["balance"]
+    assert balances.abs().max() < 10.01
+    assert abs(balances.iloc[-1]) < 1
+
+
+@pytest.mark.parametrize("tick", [0.001, 0.005, 0.01])
+def test_rounding_keeps_a_revenue_floor(tick):
+    best = solve(paper(objective__net_revenue=4, limits__tick=tick))
+    assert 4 <= best.optimum.state.net_revenue < 4 + 30 * tick
+    assert_allclose(best.prices / tick, np.round(best.prices / tick))
+
+
+def test_a_tick_that_swallows_every_step_is_named():
+    result = rollout(ORACLE, limits__tick=0.01, world__periods=4)
+    assert "tick" in result.totals["limited_by"][0]
+    assert "lost to rounding" in result.warnings[1]
+
+
+def test_limits_that_forbid_identification_need_a_prior():
+    stuck = {"estimator.model": "matrix", "limits.frozen": ["p1"]}
+    with pytest.raises(InputError, match=r"give estimator\.prior"):
+        rollout(stuck)
+    prior = {"model": "calibrated", "quantities": [42, 25, 16, 7], "elasticity": -1}
+    at_cost = {"cost": {"model": "constant", "marginal": 0.04}, "objective.beta": 0}
+    last_steps = rollout(stuck, at_cost, estimator__prior=prior).periods["change"].tail(16)
+    assert last_steps.abs().max() < 0.01

@@ -123,3 +123,17 @@ def test_probes_shrink_and_add_information_near_the_optimum():
     errors = [result.estimate.parameters["q0"].std_error for result in (plain, probed)]
     assert errors[1] < errors[0] / 2
     assert probed.totals["price_error"][24:].max() < probed.totals["price_error"][:12].max()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"world.review_every": 12}, {"world.periods": 8, "tariff.prices": [0, 0.05, 0.05, 0.05]}],
+)
+def test_a_slow_approach_is_called_what_it_is(settings):
+    assert rollout(settings).outcome == "still moving"
+
+
+def test_one_product_needs_no_substitution_to_be_identified():
+    demand = {"model": "calibrated", "quantities": [30], "elasticity": -0.5}
+    result = rollout(products=["all"], demand=demand, tariff__prices=[0.05], objective__beta=0.1)
+    assert result.estimate.parameters["daily_elasticity"].estimate == pytest.approx(-0.5, 0.1)

@@ -70,7 +70,7 @@ def test_a_weekday_summer_peak_is_recovered_from_interval_readings(demand):
 def test_recommend_gives_the_prices_that_the_rollout_posted_next(settings, tmp_path):
     result = rollout(settings, world__periods=13)
     table = result.tables()["observations"]
-    for period in (1, 2, 12):
+    for period in (1, 2, 6, 12):
         table[table["period"] <= period].to_csv(tmp_path / "so_far.csv", index=False)
         advice = recommend(result.scenario.with_settings({"data.file": tmp_path / "so_far.csv"}))
         assert_allclose(
@@ -192,3 +192,26 @@ def test_recommend_on_london_with_households_bills(london, public_data):
     night, _, _, evening = advice.next_prices / advice.current_prices - 1
     assert -0.1 - 1e-12 <= night < 0 < evening <= 0.1 + 1e-12
     assert advice.to_dict()["bills"]["customers"]["count"] == 6
+
+
+def test_recommend_steps_from_a_recent_change_and_freezes_prices_there():
+    seen = replace(rollout(world__periods=3).observations[:70], periods=None)
+    advice = recommend(paper(limits__frozen=["p1"]), seen)
+    assert_allclose(advice.current_prices, seen.prices[-1])
+    assert advice.next_prices[0] == seen.prices[-1, 0] != 0.05
+    assert "taken as current" in advice.warnings[0]
+
+
+def test_a_fit_says_what_it_owes_to_the_prior_and_what_it_left_out():
+    seen = rollout(CES, world__periods=2, world__noise=0.3, policy__max_change=0.02).observations
+    seen.demands[:3, 0] = 0
+    prior = {"model": "calibrated", "elasticity": -0.3}
+    warnings = " ".join(fit(paper(CES, estimator__prior=prior), seen).warnings)
+    assert "The data say little about substitution, daily_elasticity" in warnings
+    assert "control group: 3." in warnings
+
+
+def test_the_level_comes_only_from_the_days_that_were_used(london):
+    recent = fit(london.with_settings({"estimator.model": "ces", "estimator.window_days": 90}))
+    metered = recent.observations.demands[-90:].mean(axis=0)
+    assert_allclose(recent.estimate.demand.base_quantities, metered, 0.02)

@@ -154,3 +154,9 @@ def test_correlated_willingness_serves_as_the_truth():
     result = simulate(paper(demand=demand, world__periods=14))
     assert result.price_error < result.totals["price_error"][0] / 2
     assert any("Poor fit" in warning for warning in result.warnings)
+
+
+def test_ces_with_a_free_product_has_no_optimum():
+    cost = {"model": "constant", "marginal": [0, 0.1, 0.1, 0.1]}
+    with pytest.raises(UnboundedError, match="best price of 'p1' is zero"):
+        solve(paper(CES, cost=cost))

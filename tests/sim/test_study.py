@@ -137,6 +137,7 @@ def test_failed_runs_are_counted_and_explained():
         ({"runs": 0}, "1 to 1,000,000 runs"),
         ({"vary": {"policy.alpha": [0.3, -1]}}, "policy.alpha is -1"),
         ({"vary": {"world.periods": range(1, 100), "seed": range(100)}}, "9,900 cells"),
+        ({"vary": {"seed": [1, 2]}}, "seed cannot be varied"),
         ({"jobs": 0}, "jobs is 0"),
     ],
 )
@@ -175,3 +176,8 @@ def test_the_chosen_plan_is_the_best_within_the_risk_limit(tmp_path):
     assert result.choice["fresh"]["gain"] != result.choice["selection"]["gain"]
     assert result.choice["fresh"]["breach_chance_at_most"] == pytest.approx(1 - 0.05 ** (1 / 8))
     assert study(cautious, 2, {"policy.max_change": [0.2]}, jobs=1).choice["cell"] is None
+
+
+def test_keeping_the_old_tariff_risks_no_revenue_whatever_the_weather():
+    still = paper(policy__method="none", world={"periods": 12, "weather": {"season": 0.25}})
+    assert study(still, 2, jobs=1).cells["revenue_shortfall_p95"][0] == pytest.approx(0, abs=1e-12)
