@@ -274,6 +274,6 @@ def _weak(names: list[str], symptom: str) -> list[str]:
         return []
     listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
     return [
-        f"Weakly identified: the 95% interval for {listed} {symptom}. "
-        "Larger or more frequent price changes, or more days, would narrow it."
+        f"Weakly identified: the 95% interval for {listed} {symptom}. Larger or more frequent "
+        "price changes, or more days, would narrow it."
     ]

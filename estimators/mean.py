@@ -34,9 +34,8 @@ class MeanModel:
         if (size := self._prices.size * len(self.names)) > MAX_DESIGN:
             raise InputError(
                 f"this fit has {len(self.cells):,} distinct days × {self._prices.shape[1]} "
-                "products "
-                f"× {len(self.names):,} parameters = {size:,}, past the limit of {MAX_DESIGN:,}; "
-                "use fewer products, days or estimator.covariates."
+                f"products × {len(self.names):,} parameters = {size:,}, past the limit of "
+                f"{MAX_DESIGN:,}; use fewer products, days or estimator.covariates."
             )
 
     def evaluate(self, coordinates: Array) -> tuple[Array, Array]:

@@ -24,8 +24,8 @@ from .sample import make_sample, usable
 _HALF_LIFE_CENTRE, _HALF_LIFE_SPREAD = log(30), 1.5
 _HEAVY_PRIOR = 0.2
 _NO_MAXIMUM = (
-    "the likelihood has no maximum in this family; demand may show no response to price, or one "
-    "of the wrong sign"
+    "the likelihood has no maximum in this family; demand may show no response to price, or one of "
+    "the wrong sign"
 )
 _MISFIT = (
     "Poor fit: average demand under each tariff strays from the model by more than the noise "
@@ -104,7 +104,7 @@ class MaximumLikelihood:
             estimate = self._fit(observations, wanted, read, kept, estimate)
         if unused := np.count_nonzero(~np.isnan(observations.demands) & ~read):
             warning = (
-                f"Readings left out of the fit for being zero or less, or for want of that day's "
+                "Readings left out of the fit for being zero or less, or for want of that day's "
                 f"temperature or control group: {unused:,}."
             )
             return replace(estimate, warnings=(*estimate.warnings, warning))

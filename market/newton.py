@@ -81,8 +81,8 @@ def maximise(lagrangian: Lagrangian, state: MarketState, constraints: Constraint
             raise UnboundedError(_why_unbounded(state, weights))
     raise NoAnswerError(
         "the search for optimal prices did not settle; it stopped at "
-        f"{np.array2string(state.prices, precision=4, threshold=8)}. It may be best not to "
-        "sell some product at all, or to give it away; set limits.max_price and limits.min_price."
+        f"{np.array2string(state.prices, precision=4, threshold=8)}. It may be best not to sell "
+        "some product at all, or to give it away; set limits.max_price and limits.min_price."
     )
 
 

@@ -14,6 +14,7 @@ from .objective import Objective
 from .welfare import NET_REVENUE, Market, MarketState
 
 _MAX_ROUNDS = 30
+_NEAR_ENOUGH = 1e-7  # of revenue
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,8 @@ def _meet_requirement(
                 _monopoly(state, constraints, requirement)
                 ceiling_checked = True
             if lagrangian.penalty > 1e6 * penalty:
+                if gap <= _NEAR_ENOUGH * state.revenue:  # the limits leave no room to do better
+                    return state, multiplier
                 break
             lagrangian = replace(lagrangian, penalty=10 * lagrangian.penalty)
         lagrangian, last_gap = replace(lagrangian, multiplier=multiplier), gap
@@ -109,7 +112,7 @@ def _monopoly(start: MarketState, constraints: Constraints, needed: float) -> Ma
         state = maximise(Lagrangian(NET_REVENUE), start, constraints)
     except UnboundedError:
         return None
-    if state.net_revenue < needed:
+    if state.net_revenue < needed - _NEAR_ENOUGH * state.revenue:
         ceiling = "the ceiling, at monopoly prices, is"
         raise InfeasibleError(_out_of_reach(needed, state, constraints, ceiling))
     return state

@@ -1,7 +1,9 @@
 """Rounding prices to a tick."""
 
+from contextlib import suppress
+from math import inf
+
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from .arrays import Array
 from .constraints import Constraints
@@ -9,8 +11,8 @@ from .errors import InfeasibleError
 from .objective import Objective
 from .welfare import NET_REVENUE, MarketState
 
-# What missing the requirement by a tick on every price costs, against moving every price a tick.
-_EXACT_WEIGHT, _FLOOR_WEIGHT = 4.0, 100.0
+_REVENUE_WEIGHT = 100.0  # on missing the requirement by a tick on every price; one price's is 1
+_MOST_TRIES = 20  # for each price
 
 
 def on_the_tick(
@@ -20,52 +22,57 @@ def on_the_tick(
     objective: Objective,
     earning: MarketState | None,
 ) -> Array:
-    """The nearest allowed multiples of `tick`. Plain rounding could break a limit.
+    """Allowed multiples of `tick` near `prices`. Plain rounding could break a limit.
 
-    Given `earning`, the market at `prices`, they also keep close to any revenue requirement.
+    Given `earning`, the market at `prices`, they also keep any floor on net revenue, or stay close
+    to an exact requirement. Frozen prices stay as they are.
     """
     lower, upper = allowed.box
-    free, count = lower < upper, len(prices)
-    least = np.where(free & (prices > 1e-6 * tick), 1.0, -np.inf)  # nothing is rounded to free
-
-    def snapped(ticks: Array) -> Array:
-        return np.where(free, np.round(np.maximum(np.round(ticks), least) * tick, 12), prices)
-
-    slope, gap = np.zeros(count), 0.0
+    order, metric = np.flatnonzero(lower < upper), np.eye(len(prices))
+    choices = [allowed]
     if earning is not None and objective.net_revenue is not None:
-        scale = np.abs(earning.gradient(NET_REVENUE)).sum() or 1.0
-        slope = earning.gradient(NET_REVENUE) / scale
-        gap = (objective.net_revenue - earning.net_revenue) / scale
-    if not slope.any() and allowed.allow(rounded := snapped(prices / tick)):
-        return rounded
+        slope = earning.gradient(NET_REVENUE)
+        scale = np.abs(slope).sum() or 1.0
+        slope, surplus = slope / scale, (earning.net_revenue - objective.net_revenue) / scale
+        order = order[np.argsort(-np.abs(slope[order]))]  # the small make up for the large
+        if objective.exact:
+            metric += _REVENUE_WEIGHT * np.outer(slope, slope)
+        else:
+            least = np.array([slope @ prices - max(surplus, 0.0)])
+            choices.insert(
+                0, allowed & Constraints.between(slope[None], least, least + inf, ["revenue"])
+            )
+    for constraints in choices:
+        if (
+            rounded := _round_in_turn(prices, tick, constraints, metric, order.tolist())
+        ) is not None:
+            return rounded
+    raise InfeasibleError(
+        f"no prices on a tick of {tick:g} keep the limits and caps; use a finer limits.tick or a "
+        "larger policy.max_change."
+    )
 
-    # The unknowns are the ticks, each one's distance from its price, and the miss in revenue.
-    eye, zeros, sides = np.eye(count), np.zeros((count, 1)), [-1.0, 1.0][: 1 + objective.exact]
-    rows = np.vstack(
-        [
-            np.c_[allowed.rows, np.zeros((len(allowed.rows), count + 1))],
-            np.c_[eye, -eye, zeros],
-            np.c_[-eye, -eye, zeros],
-            *(np.r_[side * slope, np.zeros(count), -1.0] for side in sides),
-        ]
-    )
-    # A gap that the caps left open is not for rounding to close.
-    due = slope @ prices + (0.0 if objective.exact else min(gap, 0.0))
-    bounds = np.r_[allowed.bounds, prices, -prices, np.multiply(sides, due)] / tick
-    found = milp(
-        np.r_[
-            np.zeros(count),
-            np.ones(count),
-            count * (_EXACT_WEIGHT if objective.exact else _FLOOR_WEIGHT),
-        ],
-        integrality=np.r_[free, np.zeros(count + 1)],
-        bounds=Bounds(np.r_[least, np.zeros(count + 1)], np.inf),  # pyright: ignore[reportArgumentType]
-        constraints=LinearConstraint(rows, ub=bounds),  # pyright: ignore[reportArgumentType]
-        options={"node_limit": 2000},
-    )
-    if found.x is None:
-        raise InfeasibleError(
-            f"no prices on a tick of {tick:g} keep the limits and caps; "
-            "use a finer limits.tick or a larger policy.max_change."
-        )
-    return snapped(found.x[:count])
+
+def _round_in_turn(
+    aim: Array, tick: float, allowed: Constraints, metric: Array, order: list[int]
+) -> Array | None:
+    """Round one price and let the rest adjust. At a dead end, go back and round the other way."""
+    pending: list[list[float]] = [[]]
+    for _ in range(_MOST_TRIES * (len(order) + 1)):
+        if not pending:
+            break
+        chosen = np.array(pending.pop())
+        done = order[: len(chosen)]
+        held = Constraints.between(np.eye(len(aim))[done], chosen, chosen, ["tick"] * len(done))
+        with suppress(InfeasibleError):
+            prices = (allowed & held).best(aim, np.zeros(len(aim)), metric)
+            if len(done) == len(order):
+                prices[done] = chosen
+                return prices
+            place = order[len(done)]
+            ticks = prices[place] / tick
+            least = 1 if aim[place] > 1e-6 * tick else -inf  # nothing is rounded to free
+            nearby = {max(round(ticks) + shift, least) for shift in (-1, 0, 1)}
+            for each in sorted(nearby, key=lambda each: -abs(each - ticks)):
+                pending.append([*chosen, round(each * tick, 12)])
+    return None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..market import InputError, Market, Review, Step
+from ..market import InfeasibleError, InputError, Market, Review, Step
 from ..market.arrays import Array
 from ..market.constraints import Constraints
 from ..market.ticks import on_the_tick
@@ -36,7 +36,10 @@ def post(review: Review, step: Step) -> Step:
     limited_by = (*allowed.binding(prices), *reasons)
     if review.tick:
         earning = step.earning and step.earning.at(prices)
-        rounded = on_the_tick(prices, review.tick, allowed, review.objective, earning)
+        try:
+            rounded = on_the_tick(prices, review.tick, allowed, review.objective, earning)
+        except InfeasibleError:  # the search is local, and staying put is often allowed
+            rounded = on_the_tick(review.prices, review.tick, allowed, review.objective, None)
         if (rounded == review.prices).all() and (prices != review.prices).any():
             limited_by += (TICK,)
         prices = rounded

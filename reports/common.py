@@ -26,6 +26,14 @@ from .style import (
 
 _SCALES = ((1e9, " billion"), (1e6, " million"), (1, ""))
 FAMILY_NAMES = {"exponential": "exponential", "ces": "CES", "matrix": "free elasticity matrix"}
+_RULES = {
+    "staged": "Eq. 28 of Oren, Smith and Wilson, guarded against its pole",
+    "markup": "the markup form of Eq. 28",
+    "newton": "Newton's step",
+    "gradient": "the gradient step",
+    "schedule": "a fixed schedule",
+    "none": "a rule of no change",
+}
 PRODUCT: dict[str, Column] = {"product": ("Product", str)}
 INTERVAL: dict[str, Column] = {
     "estimate": ("Estimate", number),
@@ -46,8 +54,8 @@ def money(scenario: Scenario, amount: float) -> str:
     scale, word = next(pair for pair in _SCALES if not size < pair[0] or pair[0] == 1)
     gap = " " if currency[-1:].isalpha() else ""
     return (
-        f"{'−' if amount < 0 else ''}{currency}{gap}{number(float(f'{size / scale:.4g}'))}{word} "
-        "a day"
+        f"{'−' if amount < 0 else ''}{currency}{gap}{number(float(f'{size / scale:.4g}'))}{word} a "
+        "day"
     )
 
 
@@ -182,40 +190,35 @@ def objective_phrase(scenario: Scenario) -> str:
 def market_assumptions(scenario: Scenario) -> list[str]:
     return [
         f"Prices are set to {objective_phrase(scenario)}.",
-        "Bills are linear in quantity, plus any fixed charge. Tiers and demand charges are "
-        "outside the model.",
+        "Bills are linear in quantity, plus any fixed charge. Tiers and demand charges are outside "
+        "the model.",
         "Bill protection is shown as a cost and is not taken out of revenue. A class's figure nets "
-        "its winners against its losers, so it understates the cost; metered customers' "
-        "figures do not.",
+        "its winners against its losers, so it understates the cost; metered customers' figures do "
+        "not.",
         "Peak demand is the highest of the products' average loads, not the highest single hour.",
     ]
 
 
 def plan_assumptions(scenario: Scenario, family: str) -> list[str]:
     policy, estimator = scenario.policy, scenario.estimator
-    rules = {
-        "staged": "Eq. 28 of Oren, Smith and Wilson"
-        + (", guarded against its pole" if policy.guard else ", unguarded"),
-        "markup": "the markup form of Eq. 28",
-        "newton": "Newton's step",
-        "gradient": "the gradient step",
-    }
-    rule = {"schedule": "Prices follow a fixed schedule", "none": "Prices do not change"}.get(
-        policy.method,
-        f"Each review follows {rules.get(policy.method)}, with damping α = {policy.alpha}",
+    rule = (
+        "Eq. 28 as printed"
+        if policy.method == "staged" and not policy.guard
+        else _RULES[policy.method]
     )
-    cap = (
-        f"; no price moves more than {percent(policy.max_change)} at once"
-        if np.isfinite(policy.max_change)
-        else ""
-    )
+    step = f"Each review follows {rule}"
+    if policy.method not in ("schedule", "none"):
+        step += f", with damping α = {policy.alpha}"
+    if np.isfinite(policy.max_change):
+        step += f"; no price moves more than {percent(policy.max_change)} at once"
     belief = (
-        "The utility is told the true demand."
-        if estimator.method == "oracle"
-        else f"The utility believes the {FAMILY_NAMES[family]} model and fits it by maximum "
-        "likelihood" + (", starting from a prior." if estimator.prior else ".")
+        f"The utility believes the {FAMILY_NAMES[family]} model, and fits it by maximum likelihood"
     )
-    return [f"{rule}{cap}.", belief]
+    if estimator.method == "oracle":
+        belief = "The utility is told the true demand"
+    elif estimator.prior:
+        belief += " with a prior"
+    return [f"{step}.", f"{belief}."]
 
 
 def world_assumption(scenario: Scenario) -> str:

@@ -31,8 +31,7 @@ def account(fit: Fit) -> Account:
     answer = [
         f"The {family} model was fitted to {summary['readings']:,} readings from {dates[0]} to "
         f"{dates[-1]}{', with the stated prior' if fit.scenario.estimator.prior else ''}. "
-        "Own-price "
-        f"elasticities run from {least:.2g} to {most:.2g}{meaning if most < 0 else ''}.",
+        f"Own-price elasticities run from {least:.2g} to {most:.2g}{meaning if most < 0 else ''}.",
         f"Readings scatter {percent(residuals['spread'])} around the model, with correlation "
         f"{residuals['correlation']:z.2f} between products and {residuals['persistence']:z.2f} "
         f"from one to the next.{robust}",
@@ -42,9 +41,8 @@ def account(fit: Fit) -> Account:
         answer.insert(
             1,
             f"On held-out weeks its error is {percent(abs(checked['gain']))} "
-            f"{'below' if checked['gain'] > 0 else 'above'} "
-            "that of assuming no response to price (standard error "
-            f"{percent(checked['gain_std_error'])}).",
+            f"{'below' if checked['gain'] > 0 else 'above'} that of assuming no response to price "
+            f"(standard error {percent(checked['gain_std_error'])}).",
         )
     comparison: dict[str, Column] = {
         "model": ("Model", str),
@@ -69,8 +67,8 @@ def account(fit: Fit) -> Account:
     pictures = {
         "elasticities": Picture(
             "Elasticities",
-            "The percentage change in demand for a 1% rise in one price, at the tariff. "
-            "Whiskers are 95% intervals.",
+            "The percentage change in demand for a 1% rise in one price, at the tariff. Whiskers "
+            "are 95% intervals.",
             partial(_elasticities, fit),
         ),
         "fit": Picture(
@@ -82,8 +80,8 @@ def account(fit: Fit) -> Account:
     assumptions = [
         f"Controls: {_controls(fit)}.",
         "Given the controls, prices are taken to be unrelated to whatever else moves demand. "
-        "Prices that "
-        "were raised because demand was expected to be high would hide some of the response.",
+        "Prices that were raised because demand was expected to be high would hide some of the "
+        "response.",
         "Customers are taken to "
         + (
             "adapt with a fitted half-life."

@@ -39,8 +39,8 @@ def account(advice: Recommendation) -> Account:
         )
     ]
     caption = (
-        "Review 0 is today and review 1 is this step. Later steps assume that the estimate "
-        "proves right; new readings will revise them."
+        "Review 0 is today and review 1 is this step. Later steps assume that the estimate proves "
+        "right; new readings will revise them."
     )
     pictures = {"path": Picture("The path ahead", caption, partial(_path, advice))}
     if len(advice.effects):
@@ -58,8 +58,8 @@ def account(advice: Recommendation) -> Account:
         }
         tables.append(table("Expected changes", _shares(advice), shares, brief=True))
         caption = (
-            "Changes once customers have adapted. Whiskers are 95% intervals over the "
-            "uncertainty in demand."
+            "Changes once customers have adapted. Whiskers are 95% intervals over the uncertainty "
+            "in demand."
         )
         pictures["effects"] = Picture("What to expect", caption, partial(_effects, advice))
     answer.append(common.bill_sentence(advice.bills))
@@ -73,8 +73,8 @@ def account(advice: Recommendation) -> Account:
     ]
     assumptions = [
         *common.plan_assumptions(scenario, advice._plan.family_name),
-        "The intervals cover the uncertainty in the parameters. They leave out weather, and "
-        "the chance that the model is wrong.",
+        "The intervals cover the uncertainty in the parameters. They leave out weather, and the "
+        "chance that the model is wrong.",
         *common.market_assumptions(scenario),
     ]
     return Account(

@@ -68,11 +68,9 @@ def _answer(rollout: Rollout) -> list[str]:
         share = rollout._trace.balances[-1]
         answer.insert(
             2,
-            f"Net revenue averaged {common.money(scenario, totals['net_revenue'].mean())} "
-            "against a requirement of "
-            f"{common.money(scenario, required)}, leaving {percent(abs(share))} of a year's "
-            "revenue "
-            f"{'over' if share >= 0 else 'under'}-collected.",
+            f"Net revenue averaged {common.money(scenario, totals['net_revenue'].mean())} against "
+            f"a requirement of {common.money(scenario, required)}, leaving {percent(abs(share))} "
+            f"of a year's revenue {'over' if share >= 0 else 'under'}-collected.",
         )
     answer += [
         f"After period{'s' * (len(periods) > 1)} {listed(periods)}, {guard}."

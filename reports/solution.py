@@ -13,8 +13,7 @@ def account(solution: Solution) -> Account:
     unit, energy = common.price_unit(scenario), scenario.units.energy
     answer = [
         f"To {common.objective_phrase(scenario)} (β = {solution.optimum.beta:z.4g}), prices run "
-        "from "
-        f"{number(best.prices.min())} to {number(best.prices.max())} {unit}.",
+        f"from {number(best.prices.min())} to {number(best.prices.max())} {unit}.",
         f"Net revenue is {common.money(scenario, best.net_revenue)}, against "
         f"{common.money(scenario, today.net_revenue)} now. Consumer surplus changes by "
         f"{common.money(scenario, best.consumer_surplus - today.consumer_surplus)}.",

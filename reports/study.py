@@ -1,18 +1,15 @@
 """The account of a study."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import partial
 
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ..sim import Study
-from . import common, style
-from .account import MISSING, Account, Column, Picture, Table, number, percent, table
-from .style import BLUE, INK, ORANGE, counting_axis, legend_below, literal, panels, styled
-
-_MOST_FANS = 9
+from ..sim.study_summary import OUTCOMES
+from . import common, study_figures
+from .account import Account, Column, Picture, Table, number, percent, table
+from .study_figures import MOST_FANS
 
 
 def account(study: Study) -> Account:
@@ -21,22 +18,21 @@ def account(study: Study) -> Account:
     pictures = {
         "cells": Picture(
             "The cells compared",
-            "Whiskers are two Monte Carlo standard errors. Going gradually costs what an "
-            "oracle would lose "
-            "under the same policy; not knowing demand costs the rest.",
-            partial(_comparison, study),
+            "Whiskers are two Monte Carlo standard errors. Going gradually costs what an oracle "
+            "would lose under the same policy; not knowing demand costs the rest.",
+            partial(study_figures.comparison, study),
         ),
         "errors": Picture(
             "Distance from the optimum",
             "The largest gap between a price and its optimum, over all runs. Only the first "
-            f"{_MOST_FANS} cells are drawn.",
-            partial(_error_fans, study),
+            f"{MOST_FANS} cells are drawn.",
+            partial(study_figures.error_fans, study),
         ),
         "prices": Picture(
             f"Prices and net revenue{which}",
-            f"The spread over runs in each period (at most {_MOST_FANS - 1} products, evenly "
+            f"The spread over runs in each period (at most {MOST_FANS - 1} products, evenly "
             "chosen).",
-            partial(_price_fans, study, cell),
+            partial(study_figures.price_fans, study, cell),
         ),
     }
     if study.paths.empty:
@@ -99,161 +95,64 @@ def _answer(study: Study) -> list[str]:
 
 
 def _tables(study: Study) -> list[Table]:
-    cells = study.cells.assign(label=study.labels)
-    label: dict[str, Column] = {"label": ("Cell", str)} if len(cells) > 1 else {}
-
-    def with_error(
-        frame: pd.DataFrame, name: str, heading: str, write: Callable[[float], str] = percent
-    ) -> dict[str, Column]:
-        """Fold a statistic and its Monte Carlo error into one cell of text."""
-        error = percent if write is percent else partial(number, digits=2)
-        pairs = zip(frame[name], frame[f"{name}_se"], strict=True)
-        frame[f"{name} ±"] = [
-            write(x) + (f" ± {error(se)}" if se > 1e-12 else "") if pd.notna(x) else MISSING
-            for x, se in pairs
-        ]
-        return {f"{name} ±": (heading, "{}".format)}
-
-    errors = with_error(cells, "price_error_median", "Median error") | with_error(
-        cells, "price_error_p95", "95th percentile"
-    )
-    periods: dict[str, Column] = {
-        "periods_to_converge_median": ("Periods to converge", lambda value: number(value, 2))
+    labels, cells = study.labels, study.cells
+    short = partial(number, digits=2)
+    errors = {
+        "price_error_median": ("Median error", percent),
+        "price_error_p95": ("95th percentile", percent),
+        "periods_to_converge_median": ("Periods to converge", short),
     }
-    outcomes = {}
-    for name in ("converged", "still_moving", "off_target", "oscillating", "diverged", "failed"):
-        outcomes |= with_error(cells, f"outcomes_{name}", name.replace("_", " ").capitalize())
-    losses = (
-        with_error(cells, "gain_mean", "Gain over the old tariff", number)
-        | with_error(cells, "loss_from_gradualism_mean", "Loss: going gradually", number)
-        | with_error(cells, "loss_from_ignorance_mean", "Loss: not knowing", number)
-        | (
-            with_error(cells, "loss_difference", "Loss, against the first cell", number)
-            if label
-            else {}
-        )
-    )
-    risks = (
-        with_error(cells, "largest_change_p95", "Largest price change")
-        | with_error(cells, "bill_increase_p95", "Bill increase")
-        | with_error(cells, "revenue_shortfall_p95", "Shortfall, of a year's revenue")
-        | (
-            with_error(cells, "breach_chance", "Chance of a breach")
-            if "breach_chance" in cells
-            else {}
-        )
-    )
-    tables = [
-        table(
-            "Distance from the optimal prices (± one Monte Carlo error)",
-            cells,
-            label | errors | periods,
-            brief=True,
-        ),
-        table("Outcomes", cells, label | outcomes),
-        table(f"Gains and losses, {study.scenario.units.money} a day", cells, label | losses),
-        table(
-            "Risks, at the 95th percentile", cells, label | risks, brief=study.choice is not None
-        ),
+    outcomes = {
+        f"outcomes_{name.replace(' ', '_')}": (name.capitalize(), percent) for name in OUTCOMES
+    }
+    losses = {
+        "gain_mean": ("Gain over the old tariff", number),
+        "loss_from_gradualism_mean": ("Loss: going gradually", number),
+        "loss_from_ignorance_mean": ("Loss: not knowing", short),
+        "loss_difference": ("Loss, against the first cell", short),
+    }
+    risks = {
+        "largest_change_p95": ("Largest price change", percent),
+        "bill_increase_p95": ("Bill increase", percent),
+        "revenue_shortfall_p95": ("Shortfall, of a year's revenue", percent),
+        "breach_chance": ("Chance of a breach", percent),
+    }
+    estimates = {
+        "parameter": ("Parameter", str),
+        "truth": ("Truth", number),
+        "bias": ("Bias", short),
+        "rmse": ("RMSE", short),
+        "cramer_rao": ("Cramér-Rao bound", short),
+        "coverage": ("95% coverage", percent),
+    }
+    contents = [
+        ("Distance from the optimum (± one Monte Carlo error)", cells, errors, True),
+        ("Outcomes", cells, outcomes, False),
+        (f"Gains and losses, {study.scenario.units.money} a day", cells, losses, False),
+        ("Risks, at the 95th percentile", cells, risks, study.choice is not None),
+        ("Closing estimates", study.parameters, estimates, len(labels) == 1),
     ]
-    if len(study.parameters):
-        rows = study.parameters.assign(
-            label=[study.labels[cell] for cell in study.parameters["cell"]]
-        )
-        columns: dict[str, Column] = {"parameter": ("Parameter", str), "truth": ("Truth", number)}
-        columns |= with_error(rows, "bias", "Bias", partial(number, digits=2)) | with_error(
-            rows, "rmse", "RMSE", number
-        )
-        columns |= {"cramer_rao": ("Cramér-Rao bound", number)} | with_error(
-            rows, "coverage", "95% coverage"
-        )
-        tables.append(table("Closing estimates", rows, label | columns, brief=not label))
-    return tables
+    return [
+        table(title, *_with_errors(rows, columns, labels), brief=brief)
+        for title, rows, columns, brief in contents
+        if len(rows)
+    ]
 
 
-@styled
-def _comparison(study: Study) -> Figure:
-    cells = study.cells
-    comparisons = {
-        "Final price error": {"Median": "price_error_median", "95th percentile": "price_error_p95"},
-        f"Loss, {study.scenario.units.money} a day": {
-            "Going gradually": "loss_from_gradualism_mean",
-            "Not knowing demand": "loss_from_ignorance_mean",
-        },
-    }
-    figure, all_axes = panels(2, height=style.list_height(len(cells)) + 0.6, sharey=True)
-    for axes, (label, series) in zip(all_axes, comparisons.items(), strict=True):
-        handles = []
-        for column, look in zip(
-            series.values(), [(-0.12, BLUE, "o"), (0.12, ORANGE, "s")], strict=True
-        ):
-            values, margins = cells[column], 2 * cells[f"{column}_se"].fillna(0)
-            handles.append(
-                style.intervals(
-                    axes, study.labels, values, values - margins, values + margins, *look
-                )
-            )
-        axes.axvline(0, color=INK, linewidth=0.8)
-        axes.set_xlabel(literal(label))
-        axes.legend(
-            handles,
-            list(series),
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=2,
-            columnspacing=0.8,
-            handletextpad=0,
-        )
-    style.percent_axis(all_axes[0].xaxis)
-    return figure
-
-
-@styled
-def _error_fans(study: Study) -> Figure:
-    paths = study.paths[study.paths["series"] == "price_error"]
-    cells = paths["cell"].unique()[:_MOST_FANS]
-    figure, all_axes = panels(len(cells), height=2.2 if len(cells) > 1 else 3.0, sharey=True)
-    handles = {}
-    for axes, cell in zip(all_axes, cells, strict=True):
-        handles = _fan(axes, paths[paths["cell"] == cell], floor=1e-4)
-        handles["Converged: 1%"] = axes.axhline(0.01, color=INK, linestyle=(0, (4, 2)), linewidth=1)
-        axes.set_yscale("log")
-        axes.set_title(
-            literal(study.labels[cell].replace(", ", "\n"), 90) if len(study.labels) > 1 else "",
-            fontsize=9,
-        )
-        axes.minorticks_off()
-        style.percent_axis(axes.yaxis)
-    all_axes[0].set_ylabel("Price error")
-    legend_below(figure, handles)
-    return figure
-
-
-@styled
-def _price_fans(study: Study, cell: int) -> Figure:
-    paths = study.paths[study.paths["cell"] == cell]
-    prices = paths[paths["series"] == "price"]
-    products = prices["product"].unique()
-    products = products[:: -(-len(products) // (_MOST_FANS - 1))]
-    figure, (*all_axes, revenue) = panels(len(products) + 1, height=2.1)
-    for axes, name in zip(all_axes, products, strict=True):
-        _fan(axes, prices[prices["product"] == name])
-        axes.set(title=literal(name, 30), ylabel=common.price_label(study.scenario))
-    handles = _fan(revenue, paths[paths["series"] == "net_revenue"])
-    revenue.set(title="Net revenue", ylabel=literal(f"{study.scenario.units.money} a day"))
-    legend_below(figure, handles)
-    return figure
-
-
-def _fan(axes: Axes, rows: pd.DataFrame, floor: float | None = None) -> dict[str, object]:
-    levels = rows[["p5", "p25", "median", "p75", "p95"]].clip(lower=floor)
-    counting_axis(axes)
-    return {
-        "Median": axes.plot(rows["period"], levels["median"], color=BLUE)[0],
-        "Half of runs": axes.fill_between(
-            rows["period"], levels["p25"], levels["p75"], color=BLUE, alpha=0.35, linewidth=0
-        ),
-        "90% of runs": axes.fill_between(
-            rows["period"], levels["p5"], levels["p95"], color=BLUE, alpha=0.15, linewidth=0
-        ),
-    }
+def _with_errors(
+    rows: pd.DataFrame, wanted: Mapping[str, Column], labels: list[str]
+) -> tuple[pd.DataFrame, dict[str, Column]]:
+    """Fold each statistic and its Monte Carlo error into one cell of text."""
+    rows = rows.assign(label=[labels[cell] for cell in rows["cell"]])
+    columns: dict[str, Column] = {"label": ("Cell", str)} if len(labels) > 1 else {}
+    for name, (heading, write) in wanted.items():
+        if f"{name}_se" in rows:
+            write_error = percent if write is percent else partial(number, digits=1)
+            pairs = zip(rows[name], rows[f"{name}_se"], strict=True)
+            rows[name] = [
+                write(x) + (f" ± {write_error(se)}" if se > 1e-10 else "") for x, se in pairs
+            ]
+            columns[name] = (heading, "{}".format)
+        elif name in rows:
+            columns[name] = (heading, write)
+    return rows, columns

@@ -69,49 +69,40 @@ def bill_impacts(
     """
     scenario = plan.scenario
     customers, notes = customers_of(scenario)
-    names = list(plan.customers)
-    # Classes of known size are shown per customer, like the metered ones.
-    scales = [scenario.units.kwh / count if count else 1.0 for count in plan.customers.values()]
-    fixed = [
-        charge * scale for charge, scale in zip(plan.fixed_charges.values(), scales, strict=True)
-    ]
-    units = [
-        scenario.units.currency + " per customer" if count else scenario.units.money
-        for count in plan.customers.values()
-    ]
-    metered = (
-        np.zeros((0, len(old.prices))) if customers is None else customers.to_numpy(dtype=float)
-    )
+    metered = np.zeros((0, len(old.prices))) if customers is None else customers.to_numpy(float)
+    payers = _payers(plan, [] if customers is None else customers.index.tolist())
+    scales, charges = payers.pop("scale").to_numpy(), payers.pop("fixed_charge").to_numpy()
 
     def usage(state: MarketState) -> Array:
         by_class = plan.usage_by_class(state.market.demand, state.prices, state.quantities)
         response = state.quantities / np.maximum(old.quantities, 1e-300)
-        class_rows = np.array(list(by_class.values())) * np.c_[scales]
-        return np.vstack([class_rows, state.market.supplied(metered * response)])
+        rows = np.vstack([*by_class.values(), state.market.supplied(metered * response)])
+        return rows * scales[:, None]
 
-    charges = np.r_[fixed, np.full(len(metered), scenario.tariff.fixed_charge / DAYS_PER_MONTH)]
-    before, after = usage(old), usage(new)
-    old_bills = before @ old.prices + charges
+    old_bills = usage(old) @ old.prices + charges
     payable = np.where(old_bills > 0, old_bills, np.nan)  # a net exporter's change has no share
-    refunds = sum(
-        (np.maximum(usage(state) @ (state.prices - old.prices), 0) for state in protected),
-        np.zeros(len(before)),
-    )
-    table = pd.DataFrame(
-        {
-            "kind": ["class"] * len(names) + ["customer"] * len(metered),
-            "name": names + ([] if customers is None else [str(name) for name in customers.index]),
-            "unit": units + [scenario.units.currency + " per customer"] * len(metered),
-            "old_bill": old_bills * DAYS_PER_MONTH,
-            "change_before_response": (before @ new.prices + charges) / payable - 1,
-            "change_after_response": (after @ new.prices + charges) / payable - 1
-            if responds
-            else np.nan,
-            "protection": refunds * scenario.world.days_per_period,
-        }
+    before, after = ((usage(state) @ new.prices + charges) / payable - 1 for state in (old, new))
+    refunds = [np.maximum(usage(state) @ (state.prices - old.prices), 0) for state in protected]
+    table = payers.assign(
+        old_bill=old_bills * DAYS_PER_MONTH,
+        change_before_response=before,
+        change_after_response=after if responds else np.nan,
+        protection=np.sum(refunds, axis=0) * scenario.world.days_per_period,
     )
     peak_change = peak_load(plan, new) / peak_load(plan, old) - 1 if responds else None
     return Bills(table, peak_change, scenario.products[_loads(plan, old).argmax()], notes)
+
+
+def _payers(plan: Plan, meters: list[Any]) -> pd.DataFrame:
+    """The classes, then the metered customers. A class of known size is shown per customer."""
+    units, rows = plan.scenario.units, []
+    each = f"{units.currency} per customer"
+    for name, count in plan.customers.items():
+        unit, scale = (each, units.kwh / count) if count else (units.money, 1.0)
+        rows.append(("class", name, unit, scale, scale * plan.fixed_charges[name]))
+    charge = plan.scenario.tariff.fixed_charge / DAYS_PER_MONTH
+    rows += [("customer", str(name), each, 1.0, charge) for name in meters]
+    return pd.DataFrame(rows, columns=["kind", "name", "unit", "scale", "fixed_charge"])
 
 
 def peak_load(plan: Plan, state: MarketState) -> float:

@@ -32,8 +32,8 @@ class Checkpoint:
                 database.execute("insert into study values (?, ?)", (FORMAT, fingerprint))
             elif found != (FORMAT, fingerprint):
                 raise InputError(
-                    f"{folder} holds a different study: its scenario, grid, seed or number of "
-                    "runs is not this one's. Choose another folder, or delete that one."
+                    f"{folder} holds a different study: its scenario, grid, seed or number of runs "
+                    "is not this one's. Choose another folder, or delete that one."
                 )
 
     def load(self) -> list[Run]:

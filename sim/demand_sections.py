@@ -112,7 +112,7 @@ class Willingness(Section):
         one_factor = isinstance(self.correlation, float) and self.correlation >= 0
         if not one_factor and count > MAX_CORRELATED_PRODUCTS:
             raise InputError(
-                f"demand.correlation as a matrix or a negative number is limited to "
+                "demand.correlation as a matrix or a negative number is limited to "
                 f"{MAX_CORRELATED_PRODUCTS} products, not {count}; give one positive number."
             )
         return WillingnessDemand([_frozen(each) for each in self.distributions], self.q0, matrix)

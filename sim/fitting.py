@@ -96,12 +96,10 @@ class Fit(Result):
     def residuals(self) -> pd.DataFrame:
         """Each reading beside its fitted value. The residual is in logs."""
         results, observations = self.estimate.results, self.observations
-        residuals = np.where(
-            results.model.sample.read, results.model.residuals(results.params), np.nan
-        )
-        table = replace(observations, posted=None).to_frame()[
-            ["date", "product", "price", "demand"]
-        ]
+        model = results.model
+        residuals = np.where(model.sample.read, model.residuals(results.params), np.nan)
+        on_offer = replace(observations, posted=None).to_frame()
+        table = on_offer[["date", "product", "price", "demand"]].copy()
         table["residual"] = residuals[np.isfinite(observations.prices)]
         table.insert(4, "fitted", table["demand"] / np.exp(table["residual"]))
         return table
@@ -231,7 +229,8 @@ class Fit(Result):
         try:
             plan = Plan(self.fitted_scenario)
             market, objective = plan.market(plan.demand), plan.objective(plan.demand)
-            return optimum_warnings(plan, checked_optimum(plan, market, objective, plan.tariff))
+            optimum = checked_optimum(plan, market, objective, plan.tariff)
+            return optimum_warnings(plan, objective, optimum)
         except (InputError, NoAnswerError) as error:
             return [f"The fitted scenario cannot be solved or simulated as it stands: {error}"]
 
@@ -245,11 +244,7 @@ def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
     plan, observations = data_plan(scenario, data)
     estimate = plan.likelihood().estimate(observations)
     if not estimate.identified:
-        mend = (
-            "Try another estimator.model."
-            if estimate.failed
-            else "Add data with other prices, or assume an elasticity with demand.model = "
-            '"calibrated".'
-        )
+        mend = 'Add data with other prices, or assume an elasticity (demand.model = "calibrated").'
+        mend = "Try another estimator.model." if estimate.failed else mend
         raise NotIdentifiedError(f"demand is not identified: {estimate.reason}. {mend}")
     return Fit(plan, observations, estimate)

@@ -38,11 +38,9 @@ def _key(detail: ErrorDetails, tables: Any) -> str:
     for part in detail["loc"]:
         if isinstance(value, dict) and value.get("model") == part and not form_seen:
             form_seen = True  # the model "classes" also has a key of that name
-        elif isinstance(value, dict | list) and part in (
-            value if isinstance(value, dict) else range(len(value))
-        ):
+        elif part in (children := _children(value)):
             parts.append(part)
-            value, form_seen = value[part], False  # pyright: ignore[reportArgumentType, reportCallIssue]
+            value, form_seen = children[part], False
     if detail["type"] == "missing":
         parts.append(detail["loc"][-1])
     elif detail["type"] == "key":
@@ -50,6 +48,12 @@ def _key(detail: ErrorDetails, tables: Any) -> str:
     elif detail["type"].startswith("union_tag"):
         parts.append("model")
     return ".".join(map(str, parts))
+
+
+def _children(value: Any) -> dict[Any, Any]:
+    if isinstance(value, list):
+        return dict(enumerate(value))
+    return value if isinstance(value, dict) else {}
 
 
 def _sentence(key: str, details: list[ErrorDetails]) -> str:

@@ -46,6 +46,21 @@ class Parts:
 
 
 @dataclass(frozen=True, eq=False)
+class Books:
+    """What a utility knows from its own accounts.
+
+    Attributes:
+        balance: Net revenue collected beyond the requirement, as of the last true-up.
+        usage: Each class's mean daily use over the last year.
+    """
+
+    cost: Cost
+    objective: Objective
+    balance: float
+    usage: dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
     """A scenario whose files have been read, with any parts that replace its own.
 
@@ -158,9 +173,8 @@ class Plan:
     def true_up_periods(self) -> int:
         """How often the balancing account is settled. Prices must have had time to answer."""
         world, objective = self.scenario.world, self.scenario.objective
-        periods = (objective and objective.recovery_periods) or round(
-            DAYS_PER_YEAR / world.days_per_period
-        )
+        yearly = round(DAYS_PER_YEAR / world.days_per_period)
+        periods = (objective and objective.recovery_periods) or yearly
         return max(periods, world.review_every + 2 * world.notice_periods)
 
     @property
@@ -201,15 +215,12 @@ class Plan:
         prices: Array,
         estimate: Estimate,
         observations: Observations,
-        books: "Books",
+        books: Books,
     ) -> Step:
         """One rate review: the policy proposes, and the caps and limits dispose."""
         scenario, objective = self.scenario, books.objective
-        if (
-            (section := scenario.objective)
-            and section.balancing
-            and objective.net_revenue is not None
-        ):
+        balancing = scenario.objective is not None and scenario.objective.balancing
+        if balancing and objective.net_revenue is not None:
             days = self.true_up_periods * scenario.world.days_per_period
             objective = replace(objective, net_revenue=objective.net_revenue - books.balance / days)
         review = Review(
@@ -243,21 +254,6 @@ class Plan:
         usage = np.tensordot(self.day_types.shares, by_type, axes=1)
         usage *= totals / np.maximum(usage.sum(axis=0), 1e-300)
         return {part.name: row for part, row in zip(demand.classes, usage, strict=True)}
-
-
-@dataclass(frozen=True, eq=False)
-class Books:
-    """What a utility knows from its own accounts.
-
-    Attributes:
-        balance: Net revenue collected beyond the requirement, as of the last true-up.
-        usage: Each class's mean daily use over the last year.
-    """
-
-    cost: Cost
-    objective: Objective
-    balance: float
-    usage: dict[str, Array]
 
 
 @lru_cache(maxsize=32)

@@ -1,14 +1,15 @@
 """The next real price step, through the same estimator and policy as a rollout."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..estimators.sample import tariff_starts
 from ..market import (
     Cost,
     Demand,
@@ -24,20 +25,21 @@ from ..market import (
 from ..market.arrays import Array
 from ..market.review import Diverged
 from ..market.welfare import MarketState
-from ..policies.beliefs import FixedDemand, recent_demands
+from ..policies.beliefs import recent_demands
 from ..policies.posting import change_basis
 from .bills import Bills, bill_impacts, peak_load
 from .fitting import Fit
 from .inputs import Data, data_plan, observed_range
-from .plan import Books, Parts, Plan
+from .plan import Books, Parts
 from .randomness import stream
 from .result import Result, parameter_table
 from .scenario import Scenario
 from .solution import checked_optimum, optimum_warnings
+from .standing import believed_demand, books_from, current_prices, is_dynamic, review_number
 
 _DRAWS = 1000
 _STAGES_AHEAD = 12
-_SHORTEST_TARIFF = 28  # days
+_TOTALS = ["total_demand", "peak_demand", "bills", "revenue", "net_revenue"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,14 +69,14 @@ class Recommendation(Result):
 
     @property
     def products(self) -> pd.DataFrame:
+        now, new = self.current_prices, self.next_prices
         return pd.DataFrame(
             {
                 "product": self.scenario.products,
-                "current_price": self.current_prices,
-                "next_price": self.next_prices,
-                "change": (self.next_prices - self.current_prices)
-                / change_basis(self.current_prices),
-                "marginal_cost": self._state(self.current_prices).marginal_costs,
+                "current_price": now,
+                "next_price": new,
+                "change": (new - now) / change_basis(now),
+                "marginal_cost": self._state(now).marginal_costs,
             }
         )
 
@@ -93,11 +95,8 @@ class Recommendation(Result):
             generator = stream(self.scenario.seed, "draws")
             draws = [self._changes(uncertainty.draw(generator)) for _ in range(_DRAWS)]
             lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
-        products, totals = (
-            self.scenario.products,
-            ["total_demand", "peak_demand", "bills", "revenue", "net_revenue"],
-        )
-        labels = ["demand"] * len(products) + totals, products + [""] * len(totals)
+        products = self.scenario.products
+        labels = ["demand"] * len(products) + _TOTALS, products + [""] * len(_TOTALS)
         return pd.DataFrame(dict(zip(columns, [*labels, central, lower, upper], strict=True)))
 
     @cached_property
@@ -105,15 +104,12 @@ class Recommendation(Result):
         """Prices at the coming reviews if the estimate proves right. Stage 0 is today."""
         rows, books = [self.current_prices, self.next_prices], replace(self._books, balance=0.0)
         believed = replace(self.estimate, identified=True, uncertainty=None)
-        for ahead in range(1, _STAGES_AHEAD if believed.demand is not None else 0):
-            try:
-                rows.append(
-                    self._plan.review(
-                        self._stage + ahead, rows[-1], believed, self.observations, books
-                    ).prices
-                )
-            except Diverged:
-                break
+        with suppress(Diverged):
+            for stage in (
+                range(self._stage + 1, self._stage + _STAGES_AHEAD) if believed.demand else ()
+            ):
+                step = self._plan.review(stage, rows[-1], believed, self.observations, books)
+                rows.append(step.prices)
         products = self.scenario.products
         stages = np.repeat(np.arange(len(rows)), len(products))
         return pd.DataFrame(
@@ -142,14 +138,16 @@ class Recommendation(Result):
         if self.scenario.tariff.current is None and not np.allclose(last, tariff):
             source = (
                 "The prices in the data change from day to day, so tariff.prices are"
-                if _is_dynamic(self.observations)
+                if is_dynamic(self.observations)
                 else "The last prices in the data differ from tariff.prices, and are"
             )
             warnings.append(
                 f"{source} taken as current; set tariff.current if others are in force."
             )
         if isinstance(optimum := self._optimum, Optimum):
-            warnings += optimum_warnings(self._plan, optimum, observed_range(self.observations))
+            warnings += optimum_warnings(
+                self._plan, self._books.objective, optimum, observed_range(self.observations)
+            )
         elif optimum:
             warnings.append(f"The believed market gives no destination for these steps: {optimum}")
         if self._fit:
@@ -206,7 +204,7 @@ class Recommendation(Result):
             return str(error)
 
     def _state(self, prices: Array) -> MarketState:
-        return self._plan.market(_believed(self.estimate, self.observations)).at(prices)
+        return self._plan.market(believed_demand(self.estimate, self.observations)).at(prices)
 
     def _changes(self, demand: Demand) -> Array:
         market = self._plan.market(demand)
@@ -232,70 +230,16 @@ def recommend(
 ) -> Recommendation:
     """Estimate demand from the scenario's `[data]`, or from `data`, and take one step."""
     plan, observations = data_plan(scenario, data, Parts(None, cost, estimator, policy))
-    if unread := [
-        name
-        for name, q in zip(observations.products, recent_demands(observations), strict=True)
-        if not q > 0
-    ]:
+    if unread := list(compress(observations.products, recent_demands(observations) <= 0)):
         raise InputError(
             f"the data hold no complete day of {unread[0]!r}; give data that cover every product."
         )
     estimate = plan.estimator(lambda: plan.demand).estimate(observations, None)
-    current, stage = _current_prices(plan, observations), _stage(plan, observations)
+    current, stage = current_prices(plan, observations), review_number(plan, observations)
     plan = replace(plan, current=current)
-    books = _books(plan, observations, estimate, current)
+    books = books_from(plan, observations, estimate, current)
     try:
         step = plan.review(stage, current, estimate, observations, books)
     except Diverged as finding:
         raise NoAnswerError(f"{finding}; set policy.guard = true.") from None
     return Recommendation(plan, observations, estimate, current, step, stage, books)
-
-
-def _believed(estimate: Estimate, observations: Observations) -> Demand:
-    return estimate.demand or FixedDemand(recent_demands(observations))
-
-
-def _spells(observations: Observations) -> Array:
-    """For how many days each tariff in the data held."""
-    starts = observations.days[tariff_starts(observations.posted_prices().round(10))]
-    return np.diff(starts, append=observations.days[-1] + 1).astype(float)
-
-
-def _is_dynamic(observations: Observations) -> bool:
-    """Whether the last prices are one day's draw, rather than a tariff that still stands."""
-    spells = _spells(observations)
-    brief = spells[-4:].max() < _SHORTEST_TARIFF and len(spells) > 3
-    return bool(brief and not observations.simulated)
-
-
-def _current_prices(plan: Plan, observations: Observations) -> Array:
-    if stated := plan.scenario.tariff.current:
-        return np.array(stated)
-    last = observations.posted_prices()[-1]
-    unchanged = np.isclose(last, plan.tariff, rtol=1e-10, atol=0)
-    return np.where(unchanged | _is_dynamic(observations), plan.tariff, last)
-
-
-def _stage(plan: Plan, observations: Observations) -> int:
-    """The number of this review, which is that of the tariffs so far."""
-    if observations.periods is not None:
-        return max(int(observations.periods[-1]) // plan.scenario.world.review_every, 1)
-    return max(int((_spells(observations) >= _SHORTEST_TARIFF).sum()), 1)
-
-
-def _books(plan: Plan, observations: Observations, estimate: Estimate, current: Array) -> Books:
-    # A rollout's own accounts show today's net revenue exactly, as they did when it ran.
-    replayed = observations.simulated and plan.scenario.demand is not None
-    demand = plan.demand if replayed else _believed(estimate, observations)
-    objective, balance = plan.objective(demand), plan.opening_balance
-    usual = recent_demands(observations) * observations.exposure
-    used = np.where(np.isnan(observations.demands), usual, observations.demands)
-    if (periods := observations.periods) is not None and objective.net_revenue is not None:
-        settled = (periods > 0) & (periods <= periods[-1] - periods[-1] % plan.true_up_periods)
-        if settled.any():
-            _, earned = plan.market(demand).takings(
-                observations.posted_prices()[settled], used[settled]
-            )
-            balance += (earned - objective.net_revenue) * int(settled.sum())
-    last_year = used[observations.days > observations.days[-1] - 365].mean(axis=0)
-    return Books(plan.cost, objective, balance, plan.usage_by_class(None, current, last_year))

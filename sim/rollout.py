@@ -1,6 +1,5 @@
 """The record of one rollout, measured against the truth."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -133,13 +132,10 @@ class Rollout(Result):
     @cached_property
     def bills(self) -> Bills:
         """The final prices against the starting tariff."""
-        first_new = int((self._trace.prices != self._plan.tariff).any(axis=1).argmax())
-        protected = self._trace.states[
-            first_new : first_new + self.scenario.bills.protection_periods
-        ]
-        return bill_impacts(
-            self._plan, self._trace.unchanged[-1], self._trace.states[-1], protected
-        )
+        trace = self._trace
+        first_new = int((trace.prices != self._plan.tariff).any(axis=1).argmax())
+        protected = trace.states[first_new:][: self.scenario.bills.protection_periods]
+        return bill_impacts(self._plan, trace.unchanged[-1], trace.states[-1], protected)
 
     @property
     def warnings(self) -> list[str]:
@@ -161,14 +157,14 @@ class Rollout(Result):
             )
         if not self.estimate.identified:
             warnings.append(f"There is no closing estimate: {self.estimate.reason}.")
-        if failures := Counter(period.fit for period in self._trace.periods)["failed"]:
+        if failures := sum(period.fit == "failed" for period in self._trace.periods):
             warnings.append(
                 f"The fit failed at {failures} of the reviews, where the policy did without it."
             )
         return [
             *warnings,
             *self.estimate.warnings,
-            *optimum_warnings(self._plan, self._trace.optima[-1]),
+            *optimum_warnings(self._plan, self._trace.objective, self._trace.optima[-1]),
             *self.scenario.notes,
             *self.bills.notes,
         ]

@@ -92,8 +92,8 @@ def _drawn_demand(plan: Plan, generator: np.random.Generator) -> dict[str, Any]:
     family = next((each for each in families if each.names == uncertainty.parameters), None)
     if family is None:
         raise InputError(
-            "uncertainty.parameters are not those of this [demand]; fit again, or remove them "
-            "and uncertainty.covariance."
+            "uncertainty.parameters are not those of this [demand]; fit again, or remove them and "
+            "uncertainty.covariance."
         )
     centre = family.coordinates(plan.demand)
     assert centre is not None

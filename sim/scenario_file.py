@@ -9,7 +9,7 @@ from typing import Any
 import tomlkit
 
 from ..market import InputError
-from ..readers.text import read_text
+from ..readers.text import detect_encoding, read_text
 from .scenario import Scenario, apply_settings
 from .sections import Wholesale
 
@@ -47,6 +47,9 @@ def load_scenario(
         scenario = parse_scenario(text, path.resolve().parent, settings)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    if not (text.isascii() or built_in or (encoding := detect_encoding(path)).startswith("utf")):
+        guess = f"{path.name} is not Unicode, and was read as {encoding}; save it as UTF-8."
+        scenario = scenario.with_settings({"notes": [*scenario.notes, guess]})
     scenario._inputs = () if built_in else (path.resolve(),)
     return scenario
 

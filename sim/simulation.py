@@ -79,8 +79,8 @@ def check_plan(plan: Plan) -> None:
         if plan.likelihood().prior is None and held.get(plan.family_name):
             raise InputError(
                 f"[limits] keep prices from varying in every way that the {plan.family_name} "
-                "family "
-                "needs to be identified; give estimator.prior, or choose another estimator.model."
+                "family needs to be identified; give estimator.prior, or choose another "
+                "estimator.model."
             )
     if count > MAX_ROLLOUT_PRODUCTS:
         raise InputError(

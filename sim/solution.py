@@ -74,11 +74,9 @@ class Solution(Result):
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            *optimum_warnings(self._plan, self.optimum),
-            *self.scenario.notes,
-            *self.bills.notes,
-        ]
+        plan = self._plan
+        doubts = optimum_warnings(plan, plan.objective(plan.demand), self.optimum)
+        return [*doubts, *self.scenario.notes, *self.bills.notes]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"products": self.products, "bills": self.bills.table}
@@ -119,9 +117,8 @@ def checked_optimum(plan: Plan, market: Market, objective: Objective, start: Arr
     if idle := list(compress(products, ~(state.quantities > 0))):
         raise InputError(
             f"nobody buys {idle[0]!r} at tariff.prices. Prices are in "
-            f"{plan.scenario.units.currency} "
-            "per kWh (5 cents is 0.05); check them, the demand parameters and each class's "
-            "products."
+            f"{plan.scenario.units.currency} per kWh (5 cents is 0.05); check them, the demand "
+            "parameters and each class's products."
         )
     if not is_positive_definite(-state.jacobian):
         raise InputError(
@@ -140,8 +137,8 @@ def checked_optimum(plan: Plan, market: Market, objective: Objective, start: Arr
     if free.any() and not _finite_at(market, np.where(free, 0.0, optimum.prices)):
         raise UnboundedError(
             f"no finite optimum exists: the best price of {products[free.argmax()]!r} is zero, "
-            "where "
-            "this demand is infinite. Give it a positive marginal cost, or set limits.min_price."
+            "where this demand is infinite. Give it a positive marginal cost, or set "
+            "limits.min_price."
         )
     if tick := plan.scenario.limits.tick:
         prices = on_the_tick(optimum.prices, tick, plan.constraints, objective, optimum.state)
@@ -150,18 +147,17 @@ def checked_optimum(plan: Plan, market: Market, objective: Objective, start: Arr
 
 
 def optimum_warnings(
-    plan: Plan, optimum: Optimum, seen: tuple[float, float] | None = None
+    plan: Plan, objective: Objective, optimum: Optimum, seen: tuple[float, float] | None = None
 ) -> list[str]:
     """Reasons not to take the optimal prices at face value."""
-    state, warnings = optimum.state, _extrapolation(plan, optimum, seen)
+    state, warnings = optimum.state, _extrapolation(plan, objective, optimum, seen)
     if idle := ", ".join(list(compress(plan.scenario.products, unsold(state)))[:6]):
         warnings.append(f"Next to nothing is sold of {idle}, so any high price for it would do.")
-    objective = plan.objective(state.market.demand)
     if plan.scenario.limits.tick and objective.net_revenue is not None:
         miss = (state.net_revenue - objective.net_revenue) / state.revenue
         if (abs(miss) if objective.exact else -miss) > 1e-4:
             warnings.append(
-                f"On this limits.tick the optimal prices miss the required net revenue by "
+                "On this limits.tick the optimal prices miss the required net revenue by "
                 f"{miss:+.2%} of revenue."
             )
     return warnings
@@ -174,7 +170,9 @@ def _finite_at(market: Market, prices: Array) -> bool:
         return False
 
 
-def _extrapolation(plan: Plan, optimum: Optimum, seen: tuple[float, float] | None) -> list[str]:
+def _extrapolation(
+    plan: Plan, objective: Objective, optimum: Optimum, seen: tuple[float, float] | None
+) -> list[str]:
     seen = seen or plan.scenario.uncertainty.observed_prices
     basis = change_basis(plan.tariff)
     low, high = seen or (basis.min(), basis.max())
@@ -187,10 +185,9 @@ def _extrapolation(plan: Plan, optimum: Optimum, seen: tuple[float, float] | Non
         f"({low:.4g} to {high:.4g}). They extrapolate the demand model, so do not rely on them."
     )
     elasticity = optimum.state.market.at(basis).level_elasticity
-    beta_given = plan.scenario.objective and plan.scenario.objective.requirement is None
-    if beta_given and most > high * factor and -elasticity < 2 * optimum.beta:
+    if objective.net_revenue is None and most > high * factor and -elasticity < 2 * optimum.beta:
         warning += (
-            f" Total demand hardly responds to the price level (elasticity {elasticity:.2g}), so "
-            f"β = {optimum.beta:.3g} asks for huge markups. Set objective.net_revenue instead."
+            f" Total demand hardly responds to the price level (elasticity {elasticity:.2g}), so β "
+            f"= {optimum.beta:.3g} asks for huge markups. Set objective.net_revenue instead."
         )
     return [warning]

@@ -114,8 +114,8 @@ def _grid(base: Scenario, vary: Mapping[str, Iterable[Any]], runs: int, parts: P
     size = runs * sum(cell.scenario.world.periods * len(cell.scenario.products) for cell in cells)
     if size > MAX_PATH_VALUES:
         raise InputError(
-            f"runs × periods × products is {size:,}, past the limit of {MAX_PATH_VALUES:,}; "
-            "lower one."
+            f"runs × periods × products is {size:,}, past the limit of {MAX_PATH_VALUES:,}; lower "
+            "one."
         )
     _check_cells(cells, parts)
     return cells

@@ -29,10 +29,8 @@ class Cell:
 
     @property
     def label(self) -> str:
-        return (
-            ", ".join(f"{key} = {_shown(value)}" for key, value in self.settings.items())
-            or "as given"
-        )
+        parts = [f"{key} = {_shown(value)}" for key, value in self.settings.items()]
+        return ", ".join(parts) or "as given"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,11 +75,8 @@ class Study(Result):
                 "outcome": [run.outcome for run in cell.runs],
                 "failure": [run.failure for run in cell.runs],
             }
-            frames.append(
-                pd.DataFrame(
-                    described | {name: figure(cell.runs, name) for name in Figures._fields}
-                )
-            )
+            figures = {name: figure(cell.runs, name) for name in Figures._fields}
+            frames.append(pd.DataFrame(described | figures))
         return self._stack(frames)
 
     @cached_property
@@ -119,11 +114,10 @@ class Study(Result):
         for cell, summary in zip(self._cells, self._summaries, strict=True):
             where = f" with {cell.label}" if cell.settings else ""
             if summary["failed"]:
+                commonest = next(iter(summary["failures"])).rstrip(".")
                 warnings.append(
-                    f"{summary['failed']} of {summary['runs']} runs failed{where}; the "
-                    "statistics cover "
-                    "those that gave a figure. Most often: "
-                    f"{next(iter(summary['failures'])).rstrip('.')}."
+                    f"{summary['failed']} of {summary['runs']} runs failed{where}; the statistics "
+                    f"cover those that gave a figure. Most often: {commonest}."
                 )
             if short := ", ".join(poorly_covered(summary["parameters"])[:6]):
                 warnings.append(f"The 95% intervals{where} miss the truth too often for {short}.")
@@ -148,14 +142,7 @@ class Study(Result):
         return " ".join(words)
 
     def _main_table(self) -> pd.DataFrame:
-        shown = [
-            "runs",
-            "failed",
-            "outcomes_converged",
-            "price_error_median",
-            "price_error_p95",
-            "loss_mean",
-        ]
+        shown = ["runs", "failed", "outcomes_converged", "price_error_median", "loss_mean"]
         return self.cells[[*self._cells[0].settings, *shown]]
 
     @cached_property
@@ -188,12 +175,12 @@ class Study(Result):
         fresh = self.choice["fresh"]
         if not self.choice["confirmed"]:
             return [
-                "The chosen plan was not confirmed: it breached in "
-                f"{fresh['breach_chance']:.1%} of fresh runs."
+                f"The chosen plan was not confirmed: it breached in {fresh['breach_chance']:.1%} "
+                "of fresh runs."
             ]
         if fresh["breach_chance_at_most"] > level:
             return [
-                f"With this many runs the chosen plan's chance of a breach could still be "
+                "With this many runs the chosen plan's chance of a breach could still be "
                 f"{fresh['breach_chance_at_most']:.1%}; more runs would tell."
             ]
         return []
@@ -201,16 +188,8 @@ class Study(Result):
 
 def gain_measure(cells: Sequence[Cell]) -> str:
     """Gains in different objectives cannot be compared, so such cells are ranked by welfare."""
-    objectives = {
-        cell.scenario.objective
-        and (
-            cell.scenario.objective.weight,
-            cell.scenario.objective.requirement,
-            cell.scenario.objective.exact,
-            cell.scenario.objective.goal,
-        )
-        for cell in cells
-    }
+    aims = {"mu", "beta", "net_revenue", "rate_base", "rate_of_return", "exact", "goal"}
+    objectives = {cell.scenario.model_dump_json(include={"objective": aims}) for cell in cells}
     return "gain" if len(objectives) == 1 else "welfare_gain"
 
 

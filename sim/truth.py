@@ -41,8 +41,8 @@ def _scaled(demand: Demand, factors: Mapping[str, Array | float], key: str) -> D
     changed = _with_factors(demand, factors, slice(None), key)
     if changed is demand:
         raise InputError(
-            f"{key} changes {' or '.join(factors)}, which this demand model does not have; "
-            "remove it."
+            f"{key} changes {' or '.join(factors)}, which this demand model does not have; remove "
+            "it."
         )
     return changed
 

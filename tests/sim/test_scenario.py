@@ -117,7 +117,9 @@ def test_written_scenarios_read_back_whole(name, tmp_path):
 def test_a_scenario_saved_by_a_windows_editor_opens(encoding, tmp_path):
     text = scenario_text(paper(units__currency="£")).replace("\n", "\r\n")
     (tmp_path / "s.toml").write_bytes(text.encode(encoding))
-    assert load_scenario(tmp_path / "s.toml").units.currency == "£"
+    scenario = load_scenario(tmp_path / "s.toml")
+    assert scenario.units.currency == "£"
+    assert bool(scenario.notes) == (encoding == "cp1252")
 
 
 def test_a_format_1_scenario_keeps_its_meaning():
