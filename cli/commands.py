@@ -228,6 +228,12 @@ def init(
     urdb: Annotated[
         Path | None, Option(metavar="FILE", help="Today's tariff, from the Utility Rate Database.")
     ] = None,
+    label: Annotated[
+        str | None, Option(help="Which tariff, if the URDB file holds several.")
+    ] = None,
+    tier: Annotated[
+        int | None, Option(help="The tier at which to price all energy. [default: 1]")
+    ] = None,
     price: Annotated[float | None, Option(help="Today's flat price per kWh.")] = None,
     elasticity: Annotated[
         float | None, Option(help="The assumed price elasticity, such as -0.1.")
@@ -261,7 +267,7 @@ def init(
             data__stamps=stamps,
             cost__file=wholesale,
         )
-        path, notes = Starter(keys, urdb, timezone, price, elasticity).write(out, file)
+        path, notes = Starter(keys, urdb, timezone, price, elasticity, label, tier).write(out, file)
         if as_json:
             print(json.dumps({"file": str(path), "warnings": notes}))
         else:

@@ -117,7 +117,8 @@ class Constraints:
             depths = (self.rows[working] @ point - bounds[working]) / lengths
             system = np.vstack([normals / lengths, depths / depths.max()])
             unit = np.eye(len(system))[-1]
-            multipliers, distance = nnls(system, unit, maxiter=50 * sum(system.shape))
+            multipliers, _ = nnls(system, unit, maxiter=50 * sum(system.shape))
+            distance = np.linalg.norm(system @ multipliers - unit)  # nnls's own figure can be 0
             if distance < 1e-9:
                 raise self._contradiction()
             move = system[:-1] @ multipliers * depths.max() / distance**2

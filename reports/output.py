@@ -1,6 +1,7 @@
 """A result as a folder of files."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -70,12 +71,18 @@ def _tariffs(result: Result) -> dict[str, str]:
         stages = {"optimal": result.prices}
     else:
         raise InputError(f"a {result.kind} sets no tariff to export.")
-    products, charge = tuple(scenario.products), scenario.tariff.fixed_charge
+    # The notes go along, since they name any charge that an imported tariff had to leave out.
+    like = Tariff(
+        "",
+        tuple(scenario.products),
+        scenario.schedule,
+        np.zeros(0),
+        scenario.tariff.fixed_charge,
+        tuple(scenario.notes),
+    )
     return {
         f"urdb/{stage}.json": json_text(
-            to_urdb(
-                Tariff(f"{scenario.name}, {stage}", products, scenario.schedule, prices, charge)
-            )
+            to_urdb(replace(like, name=f"{scenario.name}, {stage}", prices=prices))
         )
         for stage, prices in stages.items()
     }

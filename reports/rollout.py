@@ -18,7 +18,12 @@ def account(rollout: Rollout) -> Account:
         ),
         "estimates": Picture(
             "Estimates against the truth",
-            "Each parameter as estimated from the readings so far, with its 95% interval.",
+            "Each parameter as estimated from the readings so far, with its 95% interval."
+            + (
+                " Levels are of the mean day so far, and so swing with the seasons."
+                if scenario.world.weather
+                else ""
+            ),
             partial(rollout_figures.estimates, rollout),
         ),
         "welfare": Picture(

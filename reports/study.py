@@ -24,14 +24,18 @@ def account(study: Study) -> Account:
         ),
         "errors": Picture(
             "Distance from the optimum",
-            "The largest gap between a price and its optimum, over all runs. Only the first "
-            f"{MOST_FANS} cells are drawn.",
+            "The largest gap between a price and its optimum, over all runs."
+            + (
+                f" Only the first {MOST_FANS} cells are drawn."
+                if len(study.labels) > MOST_FANS
+                else ""
+            ),
             partial(study_figures.error_fans, study),
         ),
         "prices": Picture(
             f"Prices and net revenue{which}",
-            f"The spread over runs in each period (at most {MOST_FANS - 1} products, evenly "
-            "chosen).",
+            "The spread over runs in each period."
+            + (" Only some products are drawn." if len(scenario.products) >= MOST_FANS else ""),
             partial(study_figures.price_fans, study, cell),
         ),
     }

@@ -23,6 +23,10 @@ def comparison(study: Study) -> Figure:
             "Not knowing demand": "loss_from_ignorance_mean",
         },
     }
+    keys = list(study._cells[0].settings)
+    names = (
+        [", ".join(map(str, row)) for row in cells[keys].to_numpy(object)] if keys else study.labels
+    )
     figure, all_axes = panels(2, height=style.list_height(len(cells)) + 0.6, sharey=True)
     for axes, (label, series) in zip(all_axes, comparisons.items(), strict=True):
         handles = []
@@ -31,9 +35,7 @@ def comparison(study: Study) -> Figure:
         ):
             values, margins = cells[column], 2 * cells[f"{column}_se"].fillna(0)
             handles.append(
-                style.intervals(
-                    axes, study.labels, values, values - margins, values + margins, *look
-                )
+                style.intervals(axes, names, values, values - margins, values + margins, *look)
             )
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.set_xlabel(literal(label))
@@ -46,6 +48,7 @@ def comparison(study: Study) -> Figure:
             columnspacing=0.8,
             handletextpad=0,
         )
+    all_axes[0].set_ylabel(literal(",\n".join(keys), 120))
     style.percent_axis(all_axes[0].xaxis)
     return figure
 

@@ -40,6 +40,7 @@ class Starter:
     Attributes:
         settings: Dotted keys of `[data]` and of a wholesale `[cost]`.
         timezone: The customers' local time.
+        label, tier: Which of the URDB file's tariffs, and which of its tiers.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
@@ -47,6 +48,8 @@ class Starter:
     timezone: str | None = None
     price: float | None = None
     elasticity: float | None = None
+    label: str | None = None
+    tier: int | None = None
 
     def write(self, folder: Path, name: str) -> tuple[Path, list[str]]:
         """Write the file `name`, or copy the built-in of that name. Return its path and notes."""
@@ -66,9 +69,10 @@ class Starter:
         readings = understand(validated(DataSource, "data", **data), zone=zone) if data else None
         if self.urdb and self.price is not None:
             raise InputError("a URDB tariff and a flat price both give today's prices; keep one.")
-        tariff = (
-            read_urdb(self.urdb, timezone=zone) if self.urdb else self._tariff(schedule, readings)
-        )
+        if self.urdb:
+            tariff = read_urdb(self.urdb, timezone=zone, label=self.label, tier=self.tier)
+        else:
+            tariff = self._tariff(schedule, readings)
         # Totals by product need no hours.
         scheduled = self.urdb or readings is None or len(readings.products) < 2
         source = readings.source.model_dump(mode="json", exclude_none=True) if readings else {}

@@ -29,7 +29,12 @@ class Cell:
 
     @property
     def label(self) -> str:
-        parts = [f"{key} = {_shown(value)}" for key, value in self.settings.items()]
+        short = [key.rpartition(".")[2] for key in self.settings]
+        names = short if len(set(short)) == len(short) else self.settings
+        parts = [
+            f"{name} = {_shown(value)}"
+            for name, value in zip(names, self.settings.values(), strict=True)
+        ]
         return ", ".join(parts) or "as given"
 
 
