@@ -2,11 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from common import REFERENCE, run, side_by_side
+from common import REFERENCE, jobs, run, side_by_side
+from joblib import Parallel, delayed
 
 from ratestep.sim import Scenario, simulate
 
-PERIODS = 80
+PERIODS = 60
+FIXED_ALPHAS = np.geomspace(0.08, 1, 28)  # a tenth apart
 
 
 def random_scenario(seed: int) -> Scenario:
@@ -29,29 +31,27 @@ def random_scenario(seed: int) -> Scenario:
     )
 
 
+def race(seed: int) -> dict[str, float]:
+    scenario = random_scenario(seed)
+    periods = {
+        alpha: simulate(scenario.with_settings({"policy.alpha": alpha})).periods_to_converge
+        or np.inf
+        for alpha in ["auto", *FIXED_ALPHAS]
+    }
+    best = min(FIXED_ALPHAS, key=periods.get)
+    return {
+        "products": len(scenario.products),
+        "beta": scenario.objective.beta,
+        "auto_periods": periods["auto"],
+        "best_alpha": best,
+        "best_periods": periods[best],
+        "ratio": periods["auto"] / periods[best],
+    }
+
+
 def measure(quick: bool) -> pd.DataFrame:
-    rows = []
-    for seed in range(1 if quick else 200):
-        scenario = random_scenario(seed)
-        stages = {
-            alpha: simulate(scenario.with_settings({"policy.alpha": alpha})).periods_to_converge
-            or np.inf
-            for alpha in ["auto", *np.arange(1, 13) / 10]
-        }
-        auto, best = stages.pop("auto"), min(stages, key=stages.get)
-        rows.append(
-            (
-                len(scenario.products),
-                scenario.objective.beta,
-                auto,
-                best,
-                stages[best],
-                auto / stages[best],
-            )
-        )
-    return pd.DataFrame(
-        rows, columns=["products", "beta", "auto_periods", "best_alpha", "best_periods", "ratio"]
-    )
+    races = (delayed(race)(seed) for seed in range(1 if quick else 200))
+    return pd.DataFrame(Parallel(jobs(quick) or -1)(races))
 
 
 def draw(table: pd.DataFrame):

@@ -16,15 +16,6 @@ from textbook import eq19, textbook_fit
 from ratestep.market import ExponentialDemand, Market, Objective, PowerCost, optimal_prices
 from ratestep.sim import load_scenario, simulate
 
-STUDY = """
-import json, resource, time
-from ratestep.sim import study
-start = time.perf_counter()
-study("paper", {runs}, jobs={jobs}).tables()
-print(json.dumps([time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]))
-"""
-MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10  # in ru_maxrss's units
-
 
 def seconds(work: Callable[[], object], repeats: int) -> float:
     """The median time."""
@@ -42,13 +33,16 @@ def output_of(*command: str | Path) -> str:
 
 def timed_study(runs: int, jobs: int) -> tuple[float, float]:
     """Seconds, the workers' start-up included, and peak megabytes, in a fresh process."""
-    elapsed, peak = json.loads(output_of(sys.executable, "-c", STUDY.format(runs=runs, jobs=jobs)))
-    return elapsed, peak / MEGABYTE
+    code = benchmark_reader.TIMED.format(
+        imports="from ratestep.sim import study",
+        work=f'rows = len(study("paper", {runs}, jobs={jobs}).tables()["runs"])',
+    )
+    elapsed, peak, _ = json.loads(output_of(sys.executable, "-c", code))
+    return elapsed, peak / 1e6
 
 
 def measure(quick: bool) -> pd.DataFrame:
     repeats, runs = (1, 1) if quick else (5, 100)
-    # First, because a child process reports at least the peak memory of its parent.
     few, many, shared = timed_study(runs, 1), timed_study(10 * runs, 1), timed_study(10 * runs, 2)
     reader = benchmark_reader.measure(10_000 if quick else 10_000_000)
 

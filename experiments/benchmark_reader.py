@@ -17,7 +17,6 @@ ISO = "%Y-%m-%d %H:%M:%S"
 TIMED = """
 import json, resource, sys, time
 {imports}
-path, stamp_format = sys.argv[1:]
 began = time.perf_counter()
 {work}
 seconds = time.perf_counter() - began
@@ -29,11 +28,11 @@ print(json.dumps([seconds, peak, rows]))
 """
 READER = TIMED.format(
     imports="from ratestep.readers import DataSource, read_readings",
-    work='rows = read_readings(DataSource(file=path, timezone="UTC")).summary()["readings"]',
+    work='rows = read_readings(DataSource(file=sys.argv[1], timezone="UTC")).summary()["readings"]',
 )
 BASELINE = TIMED.format(
     imports="import pandas as pd",
-    work='rows = len(pd.to_datetime(pd.read_csv(path)["time"], format=stamp_format))',
+    work='rows = len(pd.to_datetime(pd.read_csv(sys.argv[1])["time"], format=sys.argv[2]))',
 )
 
 

@@ -40,12 +40,13 @@ def draw(table: pd.DataFrame):
     for row in table.to_dict("records"):
         point = row["bill_increase_p95"], row["gain_mean"]
         if row["policy.max_change"] == table["policy.max_change"].max():
-            label = f"bills capped at {100 * row['limits.max_bill_change']:g}%"
+            label = f"{100 * row['limits.max_bill_change']:g}%"
             axes.annotate(label, point, (0, 9), textcoords="offset points", ha="center", size=7)
         if row["chosen"]:
             axes.plot(*point, "o", color="#222222", fillstyle="none", markersize=11, label="Chosen")
     axes.axvline(SETTINGS["risk"]["bill_increase"], **REFERENCE, label="Limit")
     axes.margins(0.1)
+    axes.set_title("Along each line, the cap on a review's change in bills loosens as labelled")
     axes.set(
         xlabel="Largest rise in bills during the year, 95th percentile",
         ylabel="Expected gain, $ million a day",
