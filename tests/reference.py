@@ -1,29 +1,13 @@
 """Independent references: the paper's formulas as printed, and finite differences."""
 
-from itertools import combinations
-
 import numpy as np
+from textbook import eq19
 
 from ratestep.market import ExponentialDemand, Market, PowerCost
 
 LAMBDAS = np.array([10.0, 15, 20, 30])
 PAPER = Market(ExponentialDemand(LAMBDAS, 100), PowerCost(1.0, 30, 2))
 FLAT = np.full(4, 0.05)
-
-
-def eq19(lambdas, q0, prices):
-    """Demand as a sum over subsets of the other products."""
-    quantities = np.zeros(np.shape(prices))
-    for i, own in enumerate(lambdas):
-        others = [j for j in range(len(lambdas)) if j != i]
-        for size in range(len(lambdas)):
-            for subset in combinations(others, size):
-                chosen = [i, *subset]
-                share = own / lambdas[chosen].sum()
-                quantities[..., i] += (
-                    (-1) ** size * share * np.exp(-prices[..., chosen] @ lambdas[chosen])
-                )
-    return q0 * quantities
 
 
 def eq22(lambdas, q0, prices):

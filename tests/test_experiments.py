@@ -15,7 +15,6 @@ SCRIPTS = [
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_quick_mode_writes_its_table_and_figure(script, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(sys, "argv", [script.name, "--quick", "--out", str(tmp_path)])
     runpy.run_path(str(script), run_name="__main__")
     table = pd.read_csv(tmp_path / f"{script.stem}.csv")

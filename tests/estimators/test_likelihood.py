@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import LAMBDAS, differences, eq19
+from reference import LAMBDAS, differences
 from scenarios import CES, SUMMER_PEAK, rollout
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel
+from textbook import eq19
 
 WEATHER = {"world.weather": {"season": 0.1, "heating": 0.01, "cooling": 0.02}}
 LAG = {"world.adjustment_days": 20, "estimator.adjustment": True}

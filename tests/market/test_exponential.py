@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference import LAMBDAS, PAPER, differences, eq19, eq22
+from reference import LAMBDAS, PAPER, differences, eq22
+from textbook import eq19
 
 from ratestep.market import ExponentialDemand, InputError, elasticities
 

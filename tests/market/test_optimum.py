@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import FLAT, LAMBDAS, PAPER, differences, eq19, random_market
+from reference import FLAT, LAMBDAS, PAPER, differences, random_market
 from scipy.optimize import minimize
+from textbook import eq19
 
 from ratestep.market import (
     CESDemand,

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import FLAT, LAMBDAS, PAPER, eq19
+from reference import FLAT, LAMBDAS, PAPER
 from scenarios import CES, ORACLE, SUMMER_PEAK, paper, rollout
+from textbook import eq19
 
 from ratestep.market import Estimate, InputError, Step
 from ratestep.sim import load_scenario, simulate
