@@ -45,6 +45,8 @@ def account(advice: Recommendation) -> Account:
     pictures = {"path": Picture("The path ahead", caption, partial(_path, advice))}
     if len(advice.effects):
         net = advice.effects.set_index("effect").loc["net_revenue"].to_dict()
+        if abs(net["estimate"]) < (net["upper"] - net["lower"]) / 200:
+            net["estimate"] = 0.0  # what steering for neutral revenue leaves over
         expected, low, high = (
             common.money(scenario, net[key]) for key in ("estimate", "lower", "upper")
         )
