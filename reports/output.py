@@ -1,7 +1,6 @@
 """A result as a folder of files."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -72,17 +71,10 @@ def _tariffs(result: Result) -> dict[str, str]:
     else:
         raise InputError(f"a {result.kind} sets no tariff to export.")
     # The notes go along, since they name any charge that an imported tariff had to leave out.
-    like = Tariff(
-        "",
-        tuple(scenario.products),
-        scenario.schedule,
-        np.zeros(0),
-        scenario.tariff.fixed_charge,
-        tuple(scenario.notes),
-    )
-    return {
-        f"urdb/{stage}.json": json_text(
-            to_urdb(replace(like, name=f"{scenario.name}, {stage}", prices=prices))
-        )
-        for stage, prices in stages.items()
-    }
+    products, notes = tuple(scenario.products), tuple(scenario.notes)
+    charge, texts = scenario.tariff.fixed_charge, {}
+    for stage, prices in stages.items():
+        name = f"{scenario.name}, {stage}"
+        tariff = Tariff(name, products, scenario.schedule, prices, charge, notes)
+        texts[f"urdb/{stage}.json"] = json_text(to_urdb(tariff))
+    return texts

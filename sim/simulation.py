@@ -71,6 +71,16 @@ def true_optima(plan: Plan, objective: Objective) -> list[Optimum]:
 def check_plan(plan: Plan) -> None:
     """Refuse a rollout that is too large, or in which the estimator could never learn."""
     scenario, limits, count = plan.scenario, plan.scenario.limits, len(plan.tariff)
+    if count > MAX_ROLLOUT_PRODUCTS:
+        raise InputError(
+            f"a rollout is limited to {MAX_ROLLOUT_PRODUCTS} products, and there are {count}; "
+            "merge some, or use `solve`."
+        )
+    if (readings := count * scenario.world.days) > MAX_READINGS:
+        raise InputError(
+            f"days × products is {readings:,}, past the limit of {MAX_READINGS:,}; lower "
+            "world.periods."
+        )
     if plan.parts.estimator is None and scenario.estimator.method == "mle":
         held = {
             "matrix": limits.frozen or limits.competitor or limits.tied,
@@ -82,16 +92,6 @@ def check_plan(plan: Plan) -> None:
                 "family needs to be identified; give estimator.prior, or choose another "
                 "estimator.model."
             )
-    if count > MAX_ROLLOUT_PRODUCTS:
-        raise InputError(
-            f"a rollout is limited to {MAX_ROLLOUT_PRODUCTS} products, and there are {count}; "
-            "merge some, or use `solve`."
-        )
-    if (readings := count * scenario.world.days) > MAX_READINGS:
-        raise InputError(
-            f"days × products is {readings:,}, past the limit of {MAX_READINGS:,}; lower "
-            "world.periods."
-        )
 
 
 @cache
