@@ -120,10 +120,6 @@ class Schedule(Section):
         """The wall-clock hours of each product on each date. Every row sums to 24."""
         return self._hours(products)[self._patterns(dates)]
 
-    def layouts(self, products: Sequence[str]) -> Array:
-        """Every distinct row that `hours_by_day` can return."""
-        return np.unique(self._hours(products), axis=0)
-
     def assign(self, instants: pd.DatetimeIndex, products: Sequence[str]) -> Index:
         """The place in `products` of the product on sale at each instant."""
         wall = instants.tz_convert(self.timezone).tz_localize(None).to_numpy("datetime64[m]")

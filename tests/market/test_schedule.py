@@ -28,7 +28,8 @@ def test_a_peak_keeps_to_its_days_and_season():
     assert hours(plan, "peak", "2025-06-16", "2025-09-15") == [4.5, 4.5]
     off = ["2025-06-13", "2025-06-21", "2025-07-04", "2025-08-01", "2025-09-16"]
     assert hours(plan, "peak", *off) == [0] * 5
-    assert plan.layouts(["base", "peak"]).tolist() == [[19.5, 4.5], [24, 0]]
+    year = plan.hours_by_day(np.arange("2024", "2025", dtype="datetime64[D]"), ["base", "peak"])
+    assert np.unique(year, axis=0).tolist() == [[19.5, 4.5], [24, 0]]
     assert plan.resolution == 30
 
 
