@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from reference import FLAT, PAPER, random_market
 
-from ratestep.market import CESDemand, Limits, Market, Objective, optimal_prices
+from ratestep.market import CESDemand, ConstantCost, Limits, Market, Objective, optimal_prices
 from ratestep.market.search import optimum
 from ratestep.market.search.constraints import Constraints
 from ratestep.market.search.nearby import nearby_optimum
@@ -42,3 +42,12 @@ def test_it_agrees_with_the_method_of_multipliers(limits, monkeypatch):
         assert (quick.beta, quick.binding) == (pytest.approx(slow.beta, abs=1e-6), slow.binding)
         shortcuts += nearby_optimum(slow.state, objective.net_revenue, constraints) is not None
     assert shortcuts >= 4
+
+
+def test_it_lets_go_of_a_limit_that_it_overshot():
+    flat, costs = np.full(3, 0.15), np.array([0.07, 0.10, 0.19])
+    market = Market(CESDemand(flat, [3.6, 5.4, 4.0], 0.1, -0.1), ConstantCost(costs))
+    start, limits = np.array([0.14, 0.148, 0.162]), Limits(max_ratio=2.8).constraints("abc", flat)
+    state, _ = nearby_optimum(market.at(start), market.at(flat).net_revenue, limits)
+    # With one elasticity for all, Ramsey's rule marks every cost up alike.
+    assert_allclose(state.prices / costs, state.prices[0] / costs[0], 1e-8)
