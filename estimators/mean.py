@@ -13,7 +13,7 @@ from .adjustment import PerceivedPrices
 from .covariates import Controls
 from .drift import Drift
 from .families import Family
-from .sample import tariff_starts
+from .sample import run_lengths, tariff_starts
 
 Terms = dict[str, Array]  # regressors by name, each by day and product
 
@@ -27,6 +27,7 @@ class MeanModel:
     Attributes:
         reported: The names of those before the controls' and the extra terms'.
         rates: Where the rates of drift stand.
+        cells, lengths: The first of each run of days with one expected demand, and their number.
     """
 
     def __init__(
@@ -54,10 +55,11 @@ class MeanModel:
         if drifting:
             self.cells = np.union1d(self.cells, np.arange(0, len(observations), _LONGEST_CELL))
             self._drift = Drift(_years_from_the_end(observations, self.cells), family.logged)
+        self.lengths = run_lengths(self.cells, len(observations))
         self._prices = observations.prices[self.cells]
         # Unless customers lag, the response need be worked out only once for each tariff.
         steady = not alike and not lagged and self._mixtures is None
-        self._repeats = np.diff(self.tariffs, append=len(observations)) if steady else None
+        self._repeats = run_lengths(self.tariffs, len(observations)) if steady else None
         if (size := self._prices.size * len(self.names)) > MAX_DESIGN:
             raise InputError(
                 f"this fit has {len(self.cells):,} distinct days × {self._prices.shape[1]} "
@@ -132,5 +134,5 @@ class MeanModel:
 
 def _years_from_the_end(observations: Observations, cells: Index) -> Array:
     days = observations.days + (0 if observations.spans is None else observations.spans // 2)
-    middles = np.add.reduceat(days, cells) / np.diff(cells, append=len(days))
+    middles = np.add.reduceat(days, cells) / run_lengths(cells, len(days))
     return (middles - days[-1]) / DAYS_PER_YEAR

@@ -20,13 +20,17 @@ class Cells(NamedTuple):
 
 
 def pool(values: Array, weights: Array, starts: Index) -> Cells:
-    lengths = np.concatenate([starts[1:], [len(values)]]) - starts
+    lengths = run_lengths(starts, len(values))
     if len(starts) == len(values):
         return Cells(lengths, weights, values, 0.0)
     totals = np.add.reduceat(weights, starts)
     means = np.add.reduceat(weights * values, starts) / np.maximum(totals, 1e-300)
     deviations = values - means.repeat(lengths, axis=0)
     return Cells(lengths, totals, means, float(np.vdot(weights * deviations, deviations)))
+
+
+def run_lengths(starts: Index, total: int) -> Index:
+    return np.concatenate([starts[1:], [total]]) - starts
 
 
 def tariff_starts(prices: Array) -> Index:

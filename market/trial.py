@@ -13,6 +13,8 @@ from .arrays import Array, Index, Mask
 class Trial:
     """Each unit, a meter or a random group of customers, is in one arm. Days are the first axis.
 
+    Fits are quickest if the tables are in Fortran order.
+
     Attributes:
         names: Of the arms.
         arms: Each unit's arm.
@@ -37,9 +39,10 @@ class Trial:
         variances = np.ma.masked_invalid(self.prices).var(axis=0).sum(axis=-1)
         return int((variances * np.bincount(self.arms)).argmax())
 
-    def by_arm(self, by_unit: Array) -> Array:
+    def by_arm(self, by_unit: Array | Mask) -> Array:
         """Sums over each arm's units, which are the second axis from the end."""
-        return (self.arms == np.arange(len(self.names))[:, None]).astype(float) @ by_unit
+        members = (self.arms == np.arange(len(self.names))[:, None]).astype(float)
+        return members @ by_unit if by_unit.ndim < 3 else (members @ by_unit.T).T
 
     def mean_prices(self, tariff: Array) -> Array:
         """What was paid per kWh by day and product, were each arm's share of use constant."""

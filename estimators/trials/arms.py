@@ -1,4 +1,8 @@
-"""A trial's readings summed by arm, and the effects of each arm and day taken out of them."""
+"""A trial's readings summed by arm, and the effects of each arm and day taken out of them.
+
+Days are many, and arms and products few. numpy is several times quicker if days are adjacent in
+memory, so every table here is in Fortran order, and matrix products are taken on its transpose.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,10 +37,10 @@ class ArmTotals:
     @classmethod
     def of(cls, trial: Trial, weights: Array) -> Self:
         """`weights` are by day and product."""
-        read = np.isfinite(trial.demands)
-        use = np.where(read, trial.demands, 0.0) * weights[:, None]
-        buys = use.sum(axis=0) > 0
-        use, counted = use * buys, read * buys * weights[:, None]
+        read, weights = np.isfinite(trial.demands), np.asfortranarray(weights)[:, None]
+        use, counted = np.where(read, trial.demands, 0.0) * weights, read * weights
+        idle = use.sum(axis=0) <= 0
+        use[:, idle] = counted[:, idle] = 0.0
         totals, sums = trial.by_arm(use), use.sum(axis=0)
         usual = counted * (sums / np.maximum(counted.sum(axis=0), _TINY))
         # A meter read only in winter must not pass for a large one.
@@ -60,24 +64,18 @@ class ArmTotals:
 
     def scores_by_unit(self, fitted: Array, contrasts: Array) -> Array:
         """Each unit's part in Σ (totals − fitted) × contrasts."""
-        arms, levels = self.trial.arms, _over(fitted, self.exposure)
+        arms, levels = self.trial.arms, _over(fitted, self.exposure).T
         scores = np.zeros((len(arms), contrasts.shape[-1]))
-        use, usual = self._by_unit
-        for arm in np.unique(arms):
-            units = arms == arm
-            errors = use[units] - usual[units] * levels[:, arm].ravel()
-            scores[units] = errors @ contrasts[:, arm].reshape(errors.shape[1], -1)
+        errors = self.use.T - self.usual.T * levels.take(arms, axis=1)
+        for arm in set(arms.tolist()):
+            units, slopes = arms == arm, contrasts[:, arm].swapaxes(0, 1)
+            scores[units] = (errors.compress(units, axis=1) @ slopes).sum(axis=0)
         return scores
 
     @cached_property
     def shares_within_arms(self) -> Array:
-        sizes = self._by_unit[1].sum(axis=1)
+        sizes = self.usual.sum(axis=(0, 2))
         return _over(sizes, self.trial.by_arm(sizes)[self.trial.arms])
-
-    @cached_property
-    def _by_unit(self) -> list[Array]:
-        """`use` and `usual`, with a row for each unit."""
-        return [x.swapaxes(0, 1).reshape(x.shape[1], -1) for x in (self.use, self.usual)]
 
 
 def contrasts_in(columns: Array, weights: Array) -> Array:
@@ -85,33 +83,34 @@ def contrasts_in(columns: Array, weights: Array) -> Array:
 
     Both are by day, arm and product; the columns run along a fourth axis.
     """
-    values, weights = np.moveaxis(columns, 2, 0), np.moveaxis(weights, 2, 0)
-    shares = _over(weights, weights.sum(axis=2, keepdims=True))
-    values = values - shares[:, :, None] @ values
-    sizes = weights.sum(axis=1)
-    links = sizes[..., None] * np.eye(sizes.shape[1]) - weights.mT @ shares
+    values, weights = columns.T, weights.T
+    shares = _over(weights, weights.sum(axis=1, keepdims=True))
+    values = values - np.einsum("pat,kpat->kpt", shares, values)[:, :, None]
+    sizes = weights.sum(axis=2)
+    links = sizes[..., None] * np.eye(sizes.shape[1]) - weights @ shares.mT
     # Scaled to a unit diagonal, so that a small arm is not lost beside a large one.
     scales = _over(np.ones_like(sizes), np.sqrt(sizes))[..., None]
-    sums = scales * np.einsum("pta,ptak->pak", weights, values)
+    sums = scales * np.vecdot(weights, values).transpose(1, 2, 0)
     roots, vectors = np.linalg.eigh(scales * links * scales.mT)
     inverses = np.divide(1, roots, out=np.zeros_like(roots), where=roots > 1e-10)[..., None]
-    effects = scales * (vectors @ (inverses * (vectors.mT @ sums)))
-    return np.moveaxis(values - effects[:, None] + (shares @ effects)[:, :, None], 0, 2)
+    effects = (scales * (vectors @ (inverses * (vectors.mT @ sums)))).transpose(2, 0, 1)
+    values -= effects[..., None]
+    values += effects[:, :, None] @ shares
+    return values.T
 
 
 def share_between_arms(trial: Trial) -> float:
     """How much of the variation in prices over time set one arm apart from another."""
-    sizes = trial.by_arm(np.nansum(np.abs(trial.demands), axis=0))
-    weights = (trial.by_arm(np.isfinite(trial.demands).astype(float)) > 0) * sizes
+    sizes = trial.by_arm(np.fmax(np.abs(trial.demands), 0.0).sum(axis=0))
+    weights = (trial.by_arm(np.isfinite(trial.demands)) > 0) * sizes
     prices = np.where(weights > 0, trial.prices, 0.0)
     means = _over((weights * prices).sum(axis=0), weights.sum(axis=0))
-    between = np.vdot(weights, contrasts_in(prices[..., None], weights)[..., 0] ** 2)
-    if between <= 1e-20 * np.vdot(weights, prices**2):
+    between = (weights * contrasts_in(prices[..., None], weights)[..., 0] ** 2).sum()
+    if between <= 1e-20 * (weights * prices**2).sum():
         return 0.0
-    return float(between / np.vdot(weights, (prices - means) ** 2))
+    return float(between / (weights * (prices - means) ** 2).sum())
 
 
 def _over(top: Array, bottom: Array) -> Array:
     """Zero where there is nothing to divide by."""
-    shape = np.broadcast_shapes(top.shape, bottom.shape)
-    return np.divide(top, bottom, out=np.zeros(shape), where=bottom > 0)
+    return top / np.where(bottom > 0, bottom, np.inf)

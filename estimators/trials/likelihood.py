@@ -56,15 +56,17 @@ class TrialLikelihood(DemandLikelihood):
         self._shares = totals / np.maximum(totals.sum(axis=1, keepdims=True), 1e-300)
         groups = mean.family.level_groups(observations.prices)
         recent = sample.weights * self._shares.any(axis=1) * np.where(ages < 365, 1, 1e-9)[:, None]
-        self._recent = (groups == np.unique(groups)[:, None])[..., None] * recent
-        self._recent /= np.maximum(self._recent.sum(axis=1, keepdims=True), 1e-300)
+        by_type = (groups == np.unique(groups)[:, None])[:, None] * np.ascontiguousarray(recent.T)
+        self._recent = (by_type / np.maximum(by_type.sum(axis=-1, keepdims=True), 1e-300)).mT
+        self._logs = np.asfortranarray(sample.logs)[:, None]
         self._dispersion, self._level_precisions, self._log_noise = 1.0, np.ones(1), 0.0
         self._point: _Point | None = None
+        self._clusters: tuple[Array, float] | None = None
 
     def weigh(self, params: Array) -> None:
         """Size the noise from the residuals at `params`, so that a prior has its due weight."""
         point, least = self._at(params), LEAST_NOISE**2
-        scores = self._cluster_scores(point)[0]
+        scores = self._clustered(params)[0]
         spread = np.vdot(scores, scores) / max(np.trace(point.information), 1e-300)
         self._dispersion = max(spread, least * self.arms.totals.mean())
         self._level_precisions = 1 / ((self._level_shocks(point) ** 2).sum(axis=0) + least)
@@ -93,7 +95,8 @@ class TrialLikelihood(DemandLikelihood):
 
     def score(self, params: Array) -> Array:
         point = self._at(params)
-        score = np.tensordot(self.arms.totals - point.fitted, point.contrasts, 3) / self._dispersion
+        score = (self.arms.totals - point.fitted).ravel("F") @ _rows(point.contrasts)
+        score /= self._dispersion
         score += (self._level_precisions * point.level_errors) @ point.level_slopes
         score -= self.penalty.precisions * (params[:-1] - self.penalty.centres)
         return np.append(score, 2 * self.count * (self._log_noise - params[-1]))
@@ -104,21 +107,22 @@ class TrialLikelihood(DemandLikelihood):
     def information(self, params: Array) -> Array:
         point = self._at(params)
         levels = (point.level_slopes.T * self._level_precisions) @ point.level_slopes
-        information = np.pad(point.information / self._dispersion + levels, (0, 1))
+        information = np.zeros((len(params), len(params)))
+        information[:-1, :-1] = point.information / self._dispersion + levels
         information[-1, -1] = 2 * self.count
         return information
 
     def covariance(self, params: Array) -> Array:
         """A sandwich, clustered by unit: it allows for which of them fell in which arm."""
         point, plain = self._at(params), np.linalg.inv(-self.hessian(params))
-        by_unit = self._cluster_scores(point)[0] / self._dispersion
+        by_unit = self._clustered(params)[0] / self._dispersion
         by_block = (self._level_shocks(point) * self._level_precisions) @ point.level_slopes
         scores = np.pad(np.vstack([by_unit, by_block]), ((0, 0), (0, 1)))
         others = np.diag(np.append(self.penalty.precisions, 2 * self.count))
         return plain @ (scores.T @ scores + others) @ plain
 
     def freedom(self, params: Array) -> float:
-        return self._cluster_scores(self._at(params))[1]
+        return self._clustered(params)[1]
 
     def has_few_units(self, params: Array) -> bool:
         return _effective_number(self._leverages(self._at(params))) < FEW_UNITS
@@ -144,31 +148,32 @@ class TrialLikelihood(DemandLikelihood):
 
     def _at(self, params: Array) -> _Point:
         if self._point is None or self._point.coordinates != params[:-1].tobytes():
-            logs, slopes = self._offered.evaluate(params[:-1])
-            fitted = self.arms.fitted(np.exp(logs - logs.max(axis=1, keepdims=True)))
-            contrasts = contrasts_in(slopes, fitted)
-            parts = self._shares * np.exp(np.minimum(self.sample.logs[:, None] - logs, 300))
-            ratios = parts.sum(axis=1)
-            means = (self._recent * ratios).sum(axis=1).ravel()
-            means = np.where(means > 0, means, 1.0)
-            sums = np.einsum(
-                "gtp,tpk->gpk", self._recent, np.einsum("tap,tapk->tpk", parts, slopes)
-            )
-            self._point = _Point(
-                params[:-1].tobytes(),
-                fitted,
-                contrasts,
-                np.tensordot(fitted[..., None] * contrasts, contrasts, ([0, 1, 2], [0, 1, 2])),
-                ratios,
-                np.log(means),
-                sums.reshape(len(means), -1) / means[:, None],
-            )
+            self._point, self._clusters = self._work_out(params[:-1]), None
         return self._point
 
+    def _work_out(self, coordinates: Array) -> _Point:
+        logs, slopes = self._offered.evaluate(coordinates)
+        fitted = self.arms.fitted(np.exp(logs - logs.max(axis=1, keepdims=True)))
+        contrasts = contrasts_in(slopes, fitted)
+        information = _rows(fitted[..., None] * contrasts).T @ _rows(contrasts)
+        parts = self._shares * np.exp(np.minimum(self._logs - logs, 300))
+        ratios = parts.sum(axis=1)
+        means = (self._recent * ratios).sum(axis=1).ravel()
+        means = np.where(means > 0, means, 1.0)
+        by_day = np.einsum("tap,tapk->tpk", parts, slopes)
+        sums = np.einsum("gtp,tpk->gpk", self._recent, by_day).reshape(len(means), -1)
+        levels = np.log(means), sums / means[:, None]
+        return _Point(coordinates.tobytes(), fitted, contrasts, information, ratios, *levels)
+
     def _leverages(self, point: _Point) -> Array:
-        by_arm = (point.fitted * np.vecdot(point.contrasts, point.contrasts)).sum(axis=(0, 2))
+        by_arm = (point.fitted * (point.contrasts**2).sum(axis=-1)).sum(axis=(0, 2))
         shares = by_arm / max(by_arm.sum(), 1e-300)
         return shares[self.arms.trial.arms] * self.arms.shares_within_arms
+
+    def _clustered(self, params: Array) -> tuple[Array, float]:
+        point = self._at(params)
+        self._clusters = self._clusters or self._cluster_scores(point)
+        return self._clusters
 
     def _cluster_scores(self, point: _Point) -> tuple[Array, float]:
         """As a jackknife would enlarge them, and their degrees of freedom.
@@ -197,6 +202,11 @@ class TrialLikelihood(DemandLikelihood):
         starts = _block_starts(self._recent.sum(axis=(0, 2)), _BLOCKS)
         sums = np.add.reduceat(daily, starts).reshape(len(starts), -1)
         return sums * len(starts) / max(len(starts) - 1, 1)
+
+
+def _rows(columns: Array) -> Array:
+    """With a row for each day, arm and product."""
+    return columns.reshape(-1, columns.shape[-1], order="F")
 
 
 def _effective_number(shares: Array) -> float:

@@ -27,7 +27,7 @@ class OfferedDemand:
                 family, replace(observations, prices=prices, posted=None), None, lagged
             )
 
-        self._uptake, self._days = trial.uptake, len(observations)
+        self._uptake = np.asfortranarray(trial.uptake)
         self._today = under(np.where(offered, family.base_prices, np.inf), False)
         self._arms = [
             under(prices, bool(mean.perceived))
@@ -40,18 +40,20 @@ class OfferedDemand:
         """By day, arm and product; and its derivative in each coordinate."""
         today = self._by_day(self._today, coordinates)
         arms = [today if arm is None else self._by_day(arm, coordinates) for arm in self._arms]
-        logs, slopes = (np.stack(each, axis=1) for each in zip(*arms, strict=True))
+        logs, slopes = (np.stack(each, axis=-2).T for each in zip(*arms, strict=True))
         if (self._uptake == 1).all():
             return logs, slopes
-        before, slopes_before = (each[:, None] for each in today)
+        before, slopes_before = (each.T[:, None] for each in today)
         taken = self._uptake * np.exp(logs - before)
         whole = np.maximum(taken + 1 - self._uptake, 1e-300)
-        slopes = slopes_before + (taken / whole)[..., None] * (slopes - slopes_before)
+        slopes -= slopes_before
+        slopes *= (taken / whole)[..., None]
+        slopes += slopes_before
         return before + np.log(whole), slopes
 
     def _by_day(self, mean: MeanModel, coordinates: Array) -> tuple[Array, Array]:
+        """Transposed, so that days are adjacent in memory."""
         logs, slopes = mean.evaluate(coordinates)
         if unlagged := len(coordinates) - slopes.shape[-1]:
             slopes = np.pad(slopes, ((0, 0), (0, 0), (0, unlagged)))
-        lengths = np.diff(mean.cells, append=self._days)
-        return logs.repeat(lengths, axis=0), slopes.repeat(lengths, axis=0)
+        return logs.T.repeat(mean.lengths, axis=-1), slopes.T.repeat(mean.lengths, axis=-1)

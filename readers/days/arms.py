@@ -93,5 +93,5 @@ class Arms(NamedTuple):
                 "average prices under tiers do, the estimate is not a response to price."
             )
         uptake = np.ones((len(sizes), demands.shape[-1]))
-        prices, priced = (np.ascontiguousarray(table.swapaxes(0, 1)) for table in (prices, priced))
+        prices, priced = (np.asfortranarray(table.swapaxes(0, 1)) for table in (prices, priced))
         return Trial(tuple(self.names), arms, prices, priced, uptake)

@@ -40,8 +40,8 @@ class WavedWorld(World):
         self._trial = Trial(
             tuple(cohorts.names),
             cohorts.cohort,
-            self.observations.prices[:, None].repeat(len(cohorts.names), axis=1),
-            np.full_like(self._by_group, np.nan),
+            np.asfortranarray(self.observations.prices[:, None].repeat(len(cohorts.names), axis=1)),
+            np.full_like(self._by_group, np.nan, order="F"),
             np.ones((len(cohorts.names), len(self.tariff))),
         )
         self._gaps = np.zeros(len(self.consumed))
