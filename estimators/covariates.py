@@ -63,24 +63,25 @@ class Controls:
         if not wanted:
             return None
         candidates = _candidates(observations, wanted)
-        table, labels = np.column_stack(list(candidates.values())), list(candidates)
-        levels = np.eye(groups.max() + 1)[groups]
-        used, independent = weights.T > 0, {}
+        table, labels = np.array(list(candidates.values())), list(candidates)
+        levels = 1.0 * (groups == np.arange(groups.max() + 1)[:, None])
+        used, independent = np.ascontiguousarray(weights.T > 0), {}
         for days in used:  # often the same for every product
             if days.tobytes() not in independent:
-                independent[days.tobytes()] = _independent(levels[days], table[days])
+                kept = _independent(levels.compress(days, axis=1), table.compress(days, axis=1))
+                independent[days.tobytes()] = kept[: _most_controls(days, used)]
         chosen = [
             (product, column)
             for product, days in enumerate(used)
-            for column in independent[days.tobytes()][: _most_controls(days, weights)]
+            for column in independent[days.tobytes()]
         ]
         if not chosen:
             return None
         owners, picks = np.array(chosen).T
-        columns = table[:, picks]
+        table -= table.mean(axis=1, keepdims=True)
         return cls(
             [f"{labels[column]}[{observations.products[product]}]" for product, column in chosen],
-            (columns - columns.mean(axis=0)) / columns.std(axis=0),
+            table[picks].T / table.std(axis=1)[picks],
             owners,
             groups,
             weights * np.where(whole_years(observations.days), 1.0, 1e-9)[:, None],
@@ -88,18 +89,22 @@ class Controls:
 
     def effects(self, coefficients: Array) -> tuple[Array, Array]:
         """The log factor by day and product, and its slope in each column's coefficient."""
-        by_product = np.zeros((self.weights.shape[1], len(self.owners)))
-        by_product[self.owners, np.arange(len(self.owners))] = coefficients
-        effects = by_product @ self.columns.T
+        effects = (self._acting * coefficients) @ self.columns.T
         weighted = self._members * np.exp(np.minimum(effects, 300.0))
-        totals = weighted.sum(axis=-1)
-        means = np.maximum(totals / np.maximum(self._members.sum(axis=-1), 1e-300), 1e-300)
-        own = np.arange(len(self.owners))
-        centres = (weighted @ self.columns / np.maximum(totals, 1e-300)[..., None])[
-            :, self.owners, own
-        ]
+        totals = np.maximum(weighted.sum(axis=-1), 1e-300)
+        means = totals / self._sizes
+        centres = (weighted @ self.columns / totals[..., None] * self._acting).sum(axis=1)
         days = self.groups if len(means) > 1 else slice(None)
         return effects.T - np.log(means)[days], self.columns - centres[days]
+
+    @cached_property
+    def _acting(self) -> Mask:
+        """By product and column."""
+        return self.owners == np.arange(self.weights.shape[1])[:, None]
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.maximum(self._members.sum(axis=-1), 1e-300)
 
     @cached_property
     def _members(self) -> Array:
@@ -130,15 +135,14 @@ def _candidates(observations: Observations, wanted: Collection[Covariate]) -> di
         controls |= {
             name: values
             for name, values in degrees.items()
-            if (values > 0).mean() >= _LEAST_SHARE_OF_DAYS
+            if np.count_nonzero(values) / len(values) >= _LEAST_SHARE_OF_DAYS
         }
     if "weekend" in wanted:
         holidays = False if observations.holidays is None else observations.holidays
         controls["weekend"] = 1.0 * (~np.is_busday(days.astype("datetime64[D]")) | holidays)
     if "season" in wanted:
-        for harmonic in (1, 2):
-            controls[f"cos {harmonic}"] = np.cos(harmonic * year_angle(days))
-            controls[f"sin {harmonic}"] = np.sin(harmonic * year_angle(days))
+        cos, sin = np.cos(angle := year_angle(days)), np.sin(angle)
+        controls |= {"cos 1": cos, "sin 1": sin, "cos 2": cos**2 - sin**2, "sin 2": 2 * sin * cos}
     return controls
 
 
@@ -159,22 +163,21 @@ def _degrees(temperature: Array, days: Index, finer: bool) -> dict[str, Array]:
             today = terms[name.split()[0]]
             known = (np.roll(days, shift) == days - shift) & np.isfinite(np.roll(today, shift))
             terms[name] = np.where(known, np.roll(today, shift), today)
-    return {name: np.nan_to_num(values) for name, values in terms.items()}
+    return {name: np.fmax(values, 0.0) for name, values in terms.items()}  # zero where unknown
 
 
-def _most_controls(days: Mask, weights: Array) -> int | None:
+def _most_controls(days: Mask, used: Mask) -> int | None:
     """A product of a few event days would otherwise have a control for nearly every reading."""
-    rare = days.sum() < _RARE * (weights > 0).any(axis=1).sum()
+    rare = days.sum() < _RARE * used.any(axis=0).sum()
     return int(days.sum()) // _DAYS_PER_CONTROL if rare else None
 
 
 def _independent(levels: Array, candidates: Array) -> list[int]:
-    """The columns of `candidates` that neither `levels` nor an earlier column explains."""
-    if not len(candidates):
+    """The rows of `candidates` that neither those of `levels` nor an earlier one explains."""
+    if not (days := candidates.shape[1]):
         return []
-    columns, members = np.ascontiguousarray(candidates.T), np.ascontiguousarray(levels.T)
-    novel = columns - (columns @ members.T / np.maximum(members.sum(axis=1), 1)) @ members
-    least = _LEAST_NOVELTY * np.sqrt(len(candidates)) * columns.std(axis=1) + 1e-9
+    novel = candidates - (candidates @ levels.T / np.maximum(levels.sum(axis=1), 1)) @ levels
+    least = _LEAST_NOVELTY * np.sqrt(days) * candidates.std(axis=1) + 1e-9
     products, kept = novel @ novel.T, []
     for index, size in enumerate(least.tolist()):
         if (square := products[index, index]) > size**2:

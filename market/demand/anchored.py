@@ -41,12 +41,12 @@ class AnchoredDemand:
                 f"a price is {prices.min():g}, but constant-elasticity demand needs positive "
                 "prices; use the exponential model, which allows zero and negative ones."
             )
-        offered = np.isfinite(prices)
         base = self.base_quantities
         if base.ndim == 2:
             base = base[self.day_type(prices)]
-        if offered.all():
+        if prices.max() < np.inf:
             return prices / self.base_prices, base
+        offered = np.isfinite(prices)
         return np.where(offered, prices / self.base_prices, 1.0), base * offered
 
 
@@ -118,7 +118,7 @@ class CESDemand(AnchoredDemand):
         # At σ = 1 the general form is 0/0.
         terms = weights * gaps**2 / 2 if abs(power) < 1e-7 else gaps * shares / power
         by_substitution = -gaps - pull * terms.sum(axis=-1, keepdims=True)
-        by_daily = np.broadcast_to(log_index, gaps.shape)
+        by_daily = log_index + np.zeros_like(gaps)
         by_base = np.add(np.eye(gaps.shape[-1]), pull * moved[..., None, :], order="F")
         return LogDerivatives(quantities, shares, by_substitution, by_daily, by_base)
 

@@ -84,11 +84,9 @@ class Constraints:
         # The free optimum may be 10⁹ times further off than the answer, and takes its digits with
         # it. So keep only which limits hold, and solve again from here with those as equalities.
         rows, scale = self.rows[held], metric.diagonal().max()
-        system = np.block([[symmetric / scale, rows.T], [rows, np.zeros((len(rows), len(rows)))]])
+        wanted = np.concatenate([gradient / scale, self.bounds[held] - rows @ prices])
         with suppress(np.linalg.LinAlgError):
-            step = np.linalg.solve(
-                system, np.r_[gradient / scale, self.bounds[held] - rows @ prices]
-            )
+            step = solve(bordered(symmetric / scale, rows), wanted)
             if np.abs((exact := prices + step[: len(prices)]) - rough).max() < 1e-3 * level:
                 return self.nearest(exact, level)
         return self.nearest(rough, level)
@@ -147,6 +145,14 @@ class Constraints:
 
 def _level(prices: Array) -> float:
     return float(np.abs(prices).max()) or 1.0
+
+
+def bordered(metric: Array, rows: Array) -> Array:
+    """The matrix of the first-order conditions, for a step that holds `rows` as equalities."""
+    count = len(metric)
+    system = np.zeros((count + len(rows),) * 2)
+    system[:count, :count], system[count:, :count], system[:count, count:] = metric, rows, rows.T
+    return system
 
 
 def is_positive_definite(matrix: Array) -> bool:

@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 from ..arrays import Array, solve
 from ..errors import InputError
 from ..welfare import NET_REVENUE, MarketState, Weights
-from .constraints import Constraints, is_positive_definite
+from .constraints import Constraints, bordered, is_positive_definite
 
 _MOST_STEPS = 12
 _LONGEST_STEP = 0.5  # of each price
@@ -73,10 +73,7 @@ def _step(metric: Array, gradient: Array, rows: Array, gaps: Array) -> tuple[Arr
     An equality is two rows, so least squares is needed.
     """
     count, scale, lengths = len(gradient), np.abs(metric).max(), np.linalg.norm(rows, axis=1)
-    system = np.zeros((count + len(rows),) * 2)
-    system[:count, :count] = metric / scale
-    system[count:, :count] = rows / lengths[:, None]
-    system[:count, count:] = system[count:, :count].T
+    system = bordered(metric / scale, rows / lengths[:, None])
     wanted = np.concatenate([gradient / scale, gaps / lengths])
     solution = np.linalg.lstsq(system, wanted)[0] if len(rows) > 1 else solve(system, wanted)
     return solution[:count].astype(float), solution[count:] * scale / lengths
