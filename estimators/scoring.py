@@ -1,7 +1,7 @@
 """Fisher scoring with step control, in the form that statsmodels takes as an optimiser."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,15 @@ _LOST_IN_ROUNDING = 1e-3
 _LONGEST_STEP = 1.5  # coordinates are logs or elasticities, so this is far
 _FARTHEST = 30.0
 _PATIENCE, _NO_GAIN = 10, 0.01  # steps, and their gain in the log-likelihood
+_CRAWLING = 3e-3  # of the last step's squared distance
+
+
+class _Heading(NamedTuple):
+    """Where scoring points from one place, and the squared distance in standard errors."""
+
+    point: Array
+    step: Array
+    distance: float
 
 
 def fisher_scoring(
@@ -31,20 +40,22 @@ def fisher_scoring(
     `options` holds `nobs`, and `polish`, which improves a point at no cost.
     """
     polish, count = options["polish"], options["nobs"]
-    point, converged, iterations = polish(start), False, 0
+    point, converged, iterations, last = polish(start), False, 0, None
     values = [value := loss(point)]
     while iterations < maxiter and np.abs(point - start)[:-1].max() < _FARTHEST:
         iterations += 1
-        slope = gradient(point)
+        slope, information = gradient(point), hess(point)
         try:
-            step = -solve(hess(point), slope)
+            step = -solve(information, slope)
         except np.linalg.LinAlgError:
             break
-        distance = -count * (slope @ step)
+        distance = -count * float(slope @ step)
         if not distance > _CLOSE_ENOUGH:
-            converged = bool(abs(distance) <= _CLOSE_ENOUGH)
+            converged = abs(distance) <= _CLOSE_ENOUGH
             break
-        step /= max(1.0, np.abs(step[:-1]).max() / _LONGEST_STEP)
+        heading = _Heading(point, step, distance)
+        step, last = _hastened(last, heading, information), heading
+        step = step / max(1.0, np.abs(step[:-1]).max() / _LONGEST_STEP)
         for _halving in range(20):
             trial = polish(point + step)
             if (trial_value := loss(trial)) < value + 0.1 * (slope @ step):
@@ -52,10 +63,24 @@ def fisher_scoring(
                 break
             step /= 2
         else:
-            converged = bool(distance < _LOST_IN_ROUNDING)
+            converged = distance < _LOST_IN_ROUNDING
             break
         values.append(value)
         # Along a flat, curved valley it could crawl on for hundreds of steps, and gain nothing.
         if converged := iterations >= _PATIENCE and count * (values[-_PATIENCE] - value) < _NO_GAIN:
             break
     return point, {"converged": bool(converged), "iterations": iterations, "fopt": value}
+
+
+def _hastened(last: _Heading | None, now: _Heading, information: Array) -> Array:
+    """Anderson's extrapolation, for steps that shrink by a steady ratio near the maximum.
+
+    They do so where the information is not the true curvature, as with a half-life. Two such
+    steps show where the rest would lead.
+    """
+    if last is None or not _CRAWLING * last.distance < now.distance < min(last.distance, 1.0):
+        return now.step
+    change = now.step - last.step
+    share = (change @ information @ now.step) / (change @ information @ change)
+    leap = now.step - share * (now.point - last.point + change)
+    return leap if leap @ information @ now.step > 0 else now.step

@@ -7,6 +7,8 @@ from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel
 from textbook import eq19
 
+from ratestep.estimators.scoring import fisher_scoring
+
 WEATHER = {"world.weather": {"season": 0.1, "heating": 0.01, "cooling": 0.02}}
 LAG = {"world.adjustment_days": 20, "estimator.adjustment": True}
 SUMMER_CES = SUMMER_PEAK | {"demand": CES["demand"] | {"base_quantities": [30, 50, 5]}}
@@ -71,3 +73,19 @@ def test_the_free_matrix_is_least_squares_with_the_same_robust_errors():
     ours = np.array([result.estimate.parameters[f"elasticity[p2, p{j}]"] for j in range(1, 5)])
     assert_allclose(ours[:, 0], plain.params[1:], atol=1e-6)
     assert_allclose(ours[:, 1], plain.bse[1:], 0.05)
+
+
+def test_steps_that_shrink_by_a_steady_ratio_are_extrapolated():
+    # Half of each step is lost along the first axis, where plain scoring would crawl.
+    curvature, peak = np.array([0.5, 1.0, 1.0]), np.array([0.9, 0.2, 0.0])
+    point, report = fisher_scoring(
+        lambda x: curvature @ (x - peak) ** 2 / 2,
+        lambda x: curvature * (x - peak),
+        np.zeros(3),
+        (),
+        {"polish": np.copy, "nobs": 1},
+        hess=lambda _: np.eye(3),
+        maxiter=200,
+    )
+    assert_allclose(point, peak, atol=1e-8)
+    assert report["converged"] and report["iterations"] <= 5
