@@ -3,7 +3,6 @@
 from typing import Any, Literal
 
 import numpy as np
-from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from ...market.arrays import Array, solve
 
@@ -24,10 +23,9 @@ def set_covariance(results: Any, errors: Errors) -> Array:
     plain = solve(-model.hessian(params), np.eye(len(params)))
     covariance, freedom = plain, max(results.df_resid, 1)
     if errors == "robust":
-        scores = model.score_obs(params)
-        if np.count_nonzero(scores.any(axis=1)) > 3:
+        scores, day_weights = model.score_obs(params), model.sample.weights.max(axis=1)
+        if len(scores := scores[day_weights > 0]) > 3:
             prior = np.append(model.penalty.precisions, 0.0)
-            day_weights = model.sample.weights.max(axis=1)
             covariance, freedom = robust_covariance(plain, scores, prior, day_weights)
         else:
             errors = "plain"
@@ -54,13 +52,24 @@ def robust_covariance(
         plain: The inverse of the information, the prior's included.
         prior: The prior's precision for each parameter.
     """
-    influence = daily_scores[daily_scores.any(axis=1)] @ plain
+    influence = (plain.T @ daily_scores.T).T  # with days adjacent in memory
     influence -= influence.mean(axis=0)
     earlier, later = influence[:-1], influence[1:]
-    carried = (earlier * later).sum(axis=0) / np.maximum((earlier**2).sum(axis=0), 1e-300)
+    carried = np.vecdot(earlier.T, later.T) / np.maximum(np.vecdot(earlier.T, earlier.T), 1e-300)
     carried = np.clip(carried, 0.0, _MOST_PERSISTENCE)
     lags = min(int(4 * (len(later) / 100) ** (2 / 9)), len(later) - 1)
-    whitened = S_hac_simple(later - carried * earlier, nlags=lags)
+    whitened = newey_west(later - carried * earlier, lags)
     from_data = whitened / np.outer(1 - carried, 1 - carried)
     days = float(day_weights.sum() ** 2 / (day_weights**2).sum())  # fewer, under forgetting
     return from_data + (plain * prior) @ plain, max(days / (lags + 1), 1.0)
+
+
+def newey_west(scores: Array, lags: int) -> Array:
+    """statsmodels' `S_hac_simple`, in one matrix product where that takes one for each lag.
+
+    Two days share a window of lags + 1 days as often as Bartlett's weight says.
+    """
+    windows = np.zeros((len(scores) + lags, scores.shape[1]), order="F")
+    for lag in range(lags + 1):
+        windows[lag : lag + len(scores)] += scores
+    return windows.T @ windows / (lags + 1)
