@@ -119,10 +119,8 @@ def check_table(verdict: "Verdict") -> pd.DataFrame:
 
 
 def of_bills(bills: "Bills") -> dict[str, Any]:
-    classes, typical, customers = (
-        bills.table[bills.table["kind"] == kind].drop(columns="kind")
-        for kind in ("class", "typical", "customer")
-    )
+    kinds, rows = bills.table["kind"].to_numpy(), bills.table.drop(columns="kind")
+    classes, typical, customers = (rows[kinds == kind] for kind in ("class", "typical", "customer"))
     findings = {"peak_change": bills.peak_change, "classes": classes.to_dict("records")}
     if len(typical):
         findings["typical"] = typical.to_dict("records")

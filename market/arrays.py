@@ -12,7 +12,9 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Index = NDArray[np.intp]
 
-_BANDED, _GENERAL, _CHOLESKY = get_lapack_funcs(["tbtrs", "gesv", "potrf"], dtype=float)
+_BANDED, _GENERAL, _TRIANGULAR, _CHOLESKY = get_lapack_funcs(
+    ["tbtrs", "gesv", "trtrs", "potrf"], dtype=float
+)
 
 
 def store_arrays(owner: object, *names: str, above: float = -inf) -> None:
@@ -37,6 +39,11 @@ def solve(matrix: Array, wanted: Array) -> Array:
     if failure:
         raise np.linalg.LinAlgError("Singular matrix")
     return solution
+
+
+def solve_lower(factor: Array, wanted: Array, transposed: bool = False) -> Array:
+    """The same for a Cholesky factor, or its transpose."""
+    return _TRIANGULAR(factor, wanted, lower=True, trans=transposed)[0]
 
 
 def has_cholesky_factor(symmetric: Array) -> bool:

@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.optimize import linprog, nnls
 
-from ..arrays import Array, Mask, has_cholesky_factor, solve
+from ..arrays import Array, Mask, has_cholesky_factor, solve, solve_lower
 from ..errors import InfeasibleError, NoAnswerError
 
 _SLACK = 1e-12  # of the price level; lets a pair of opposite rows stand for an equality
@@ -115,7 +114,7 @@ class Constraints:
         bounds = self.bounds + _SLACK * level
         while (broken := (self.rows @ solution > bounds + _SLACK * level) & ~working).any():
             working |= broken
-            normals = solve_triangular(factor, self.rows[working].T, lower=True)
+            normals = solve_lower(factor, self.rows[working].T)
             lengths = np.linalg.norm(normals, axis=0)
             depths = (self.rows[working] @ point - bounds[working]) / lengths
             system = np.vstack([normals / lengths, depths / depths.max()])
@@ -125,7 +124,7 @@ class Constraints:
             if distance < 1e-9:
                 raise self._contradiction()
             move = system[:-1] @ multipliers * depths.max() / distance**2
-            solution = point - solve_triangular(factor.T, move)
+            solution = point - solve_lower(factor, move, transposed=True)
             held[working] = multipliers > 0
         return solution, held
 

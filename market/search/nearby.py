@@ -34,16 +34,16 @@ def _search(
 ) -> tuple[MarketState, float] | None:
     market, slope = state.market, state.gradient(NET_REVENUE)
     toward = solve(state.jacobian, slope)
-    multiplier = max(float(-toward @ state.gradient(_weights(0.0)) / (toward @ slope)), -0.5)
+    multiplier = max(float(toward @ state.quantities / (toward @ slope)) - 1, -0.5)
     held = at_the_start = constraints.active(state.prices)
     for _ in range(_MOST_STEPS):
-        prices, weights = state.prices, _weights(multiplier)
-        rows = np.concatenate([[-state.gradient(NET_REVENUE)], constraints.rows[held]])
+        prices, rows = state.prices, np.concatenate([-slope[None], constraints.rows[held]])
         room = constraints.bounds - constraints.rows @ prices
         gaps = np.concatenate([[state.net_revenue - requirement], room[held]])
-        metric = -state.hessian(weights)
-        step, pressures = _step(metric, state.gradient(weights), rows, gaps)
-        size = (np.abs(step) / np.maximum(np.abs(prices), 1e-3 * np.abs(prices).mean())).max()
+        metric = -state.hessian(_weights(multiplier))
+        step, pressures = _step(metric, (1 + multiplier) * slope - state.quantities, rows, gaps)
+        sizes = np.abs(prices)
+        size = (np.abs(step) / np.maximum(sizes, 1e-3 * sizes.sum() / len(sizes))).max()
         length = min(1.0, _LONGEST_STEP / max(size, _SETTLED))
         state = market.at(prices + length * step)
         multiplier += length * float(pressures[0])
@@ -52,7 +52,7 @@ def _search(
         needed[held] |= pressures[1:] > 0
         if size < _SETTLED and (needed == held).all():
             break
-        held = needed
+        held, slope = needed, state.gradient(NET_REVENUE)
     else:
         return None
     if held.any():
@@ -72,7 +72,7 @@ def _step(metric: Array, gradient: Array, rows: Array, gaps: Array) -> tuple[Arr
 
     An equality is two rows, so least squares is needed.
     """
-    count, scale, lengths = len(gradient), np.abs(metric).max(), np.linalg.norm(rows, axis=1)
+    count, scale, lengths = len(gradient), np.abs(metric).max(), np.sqrt(np.vecdot(rows, rows))
     system = bordered(metric / scale, rows / lengths[:, None])
     wanted = np.concatenate([gradient / scale, gaps / lengths])
     solution = np.linalg.lstsq(system, wanted)[0] if len(rows) > 1 else solve(system, wanted)
