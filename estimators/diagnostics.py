@@ -59,7 +59,7 @@ def residual_pattern(
         within = max(squares - between, 1e-300)
         if freedom > 0:
             # Persistence within a tariff is noise; between tariffs it may be the misfit itself.
-            carried = np.clip((persistence * squares - between) / within + 0.05, 0.0, 0.95)
+            carried = min(max((persistence * squares - between) / within + 0.05, 0.0), 0.95)
             expected = within / count * (1 + carried) / (1 - carried)
             spread = sqrt(2 * (1 + (products - 1) * correlation**2) / freedom)
             misfit = between / freedom > expected * (1 + ALARM * spread) ** 1.5
@@ -82,8 +82,9 @@ def pattern_of(model: DemandLikelihood, params: Array) -> ResidualPattern:
 
 def unknowable(model: DemandLikelihood, at: Array) -> Index:
     """The coordinates that the data leave undetermined, even if nothing drifts."""
-    places = np.delete(np.arange(len(at) - 1), model.mean.rates)
-    return places[undetermined(model.information(at)[np.ix_(places, places)])]
+    steady = np.ones(len(at), dtype=bool)
+    steady[model.mean.rates] = steady[-1] = False
+    return np.flatnonzero(steady)[undetermined(model.information(at)[steady][:, steady])]
 
 
 def why_unidentified(model: DemandLikelihood, observations: Observations, at: Array) -> str:

@@ -79,7 +79,7 @@ class Search:
             tried = not stated.any() and np.array_equal(start, self.data_start())
             found = found if tried else self._from_the_data(found)
         # Priors that pass one by one may still be at odds with the data together.
-        while found and (strained := self._tension(found) > _CONTRADICTED).any():
+        while found and stated.any() and (strained := self._tension(found) > _CONTRADICTED).any():
             if not (eased := self._climb(found.results.params, found.contradicted | strained)):
                 break
             found = eased
