@@ -9,7 +9,7 @@ import numpy as np
 
 from ..market import Observations
 from ..market.arrays import Array, Index, Mask
-from ..market.weather import cooling_degrees, heating_degrees, whole_years, year_angle
+from ..market.weather import cooling_degrees, heating_degrees, in_whole_years, year_angle
 
 Covariate = Literal["temperature", "weather", "weekend", "season"]
 
@@ -84,7 +84,7 @@ class Controls:
             table[picks].T / table.std(axis=1)[picks],
             owners,
             groups,
-            weights * np.where(whole_years(observations.days), 1.0, 1e-9)[:, None],
+            weights * np.where(in_whole_years(observations.days), 1.0, 1e-9)[:, None],
         )
 
     def effects(self, coefficients: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ import numpy as np
 from .arrays import Array, Index
 from .day_types import DayTypes
 from .demand.protocol import Demand
-from .hourly import whole_years
+from .hourly import year_numbers
 from .load_shape import LoadShape
 from .units import DAYS_PER_YEAR
 
@@ -63,7 +63,7 @@ class Capacity:
         scale = as_read[load.days].sum(axis=1).mean() / (24 * load.mw.mean())
         per_unit, cells = scale * shape.per_unit(as_read), range(self.types.hours.size)
         response = np.array([shape.with_rebound(per_unit * (shape.cells == c)) for c in cells]).T
-        base, years = scale * (load.mw - shape.with_rebound(load.mw)), whole_years(load.days)
+        base, years = scale * (load.mw - shape.with_rebound(load.mw)), year_numbers(load.days)
         hours = np.full(len(base), load.minutes / 60)
         each = (years == year for year in np.unique(years[years >= 0]))
         by_year = [_Year(base[rows], response[rows], hours[rows]) for rows in each]

@@ -64,7 +64,7 @@ def years_in(days: int) -> int:
     return max(int((days + _SHORTFALL) / DAYS_PER_YEAR), 1)
 
 
-def whole_years(days: Index) -> Index:
+def year_numbers(days: Index) -> Index:
     """Each day's year, counted back from the last; −1 if left over. Days count from 0."""
     years = ((days[-1] - days + 0.5) / DAYS_PER_YEAR).astype(np.intp)
     return np.where(years < years_in(int(days[-1]) + 1), years, -1)

@@ -22,7 +22,7 @@ def year_angle(days: Index) -> Array:
     return 2 * np.pi * days.astype(np.float64) / DAYS_PER_YEAR
 
 
-def whole_years(days: Index) -> Mask:
+def in_whole_years(days: Index) -> Mask:
     """The latest days that make a whole number of years; all of them, if they make none."""
     ages = days[-1] - days
     return ages < max((ages[0] + 1) // 365, 1) * 365

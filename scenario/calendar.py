@@ -11,7 +11,7 @@ import pandas as pd
 from ..market import InputError, Schedule
 from ..market.arrays import Array, Index, Mask
 from ..market.day_types import DayTypes
-from ..market.hourly import whole_years, years_in
+from ..market.hourly import year_numbers, years_in
 from ..market.schedule import Dates, Window, is_listed
 from ..market.units import DAYS_PER_YEAR
 
@@ -50,7 +50,7 @@ def with_usual_events(schedule: Schedule, dates: Dates) -> Schedule:
 
 def highest_each_year(values: Array, count: int) -> Mask:
     """Of consecutive days. In a part year left over, only those that the others' would not beat."""
-    years, chosen = whole_years(np.arange(len(values))), np.zeros(len(values), dtype=bool)
+    years, chosen = year_numbers(np.arange(len(values))), np.zeros(len(values), dtype=bool)
     for year in np.unique(years)[::-1]:
         least = values[chosen].min(initial=np.inf) if year < 0 else -np.inf
         days = np.flatnonzero((years == year) & (values > least))

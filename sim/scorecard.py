@@ -10,7 +10,7 @@ from ..estimators.families import FAMILIES
 from ..market import Estimate, Objective, Observations, Optimum
 from ..market.arrays import Array
 from ..market.units import DAYS_PER_YEAR
-from ..market.weather import whole_years
+from ..market.weather import in_whole_years
 from ..market.welfare import MarketState
 from ..policies.posting import change_basis
 from ..scenario.scenario import Scenario
@@ -150,7 +150,7 @@ class Scorecard:
         demands = [state.market.demand for state in self.on_new_prices]
         if self.weather is not None:
             ends = world.history_days + world.days_per_period * np.arange(1, len(demands) + 1)
-            spans = [np.flatnonzero(whole_years(np.arange(end))) for end in ends]
+            spans = [np.flatnonzero(in_whole_years(np.arange(end))) for end in ends]
             demands = [
                 as_weathered(demand, self.observations.prices[days], self.weather[days])
                 for demand, days in zip(demands, spans, strict=True)
