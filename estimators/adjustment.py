@@ -6,6 +6,7 @@ import numpy as np
 
 from ..market import Observations
 from ..market.arrays import Array, accumulate
+from .days import middle_days
 
 
 class PerceivedPrices:
@@ -18,7 +19,7 @@ class PerceivedPrices:
     def __init__(self, observations: Observations) -> None:
         self._prices = np.asfortranarray(observations.prices)
         starts = observations.days - observations.days[0]
-        self._rows = starts if observations.spans is None else starts + observations.spans // 2
+        self._rows = middle_days(observations) - observations.days[0]
         self._changes = np.zeros((self._rows[-1] + 1, self._prices.shape[1]), order="F")
         self._changes[starts[1:]] = np.nan_to_num(np.diff(observations.posted_prices(), axis=0))
 

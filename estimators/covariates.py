@@ -10,6 +10,7 @@ import numpy as np
 from ..market import Observations
 from ..market.arrays import Array, Index, Mask
 from ..market.weather import cooling_degrees, heating_degrees, in_whole_years, year_angle
+from .days import middle_days, preferring
 
 Covariate = Literal["temperature", "weather", "weekend", "season"]
 
@@ -84,7 +85,7 @@ class Controls:
             table[picks].T / table.std(axis=1)[picks],
             owners,
             groups,
-            weights * np.where(in_whole_years(observations.days), 1.0, 1e-9)[:, None],
+            weights * preferring(in_whole_years(observations.days)),
         )
 
     def effects(self, coefficients: Array) -> tuple[Array, Array]:
@@ -123,7 +124,7 @@ class Controls:
 
 
 def _candidates(observations: Observations, wanted: Collection[Covariate]) -> dict[str, Array]:
-    days = observations.days + (0 if observations.spans is None else observations.spans // 2)
+    days = middle_days(observations)
     # A product that covers more hours on some days sells more on them, whatever its price.
     covered = np.isfinite(observations.prices) if observations.hours is None else observations.hours
     kinds = np.zeros(len(days), dtype=np.intp)

@@ -17,6 +17,7 @@ from ..market import (
 from ..market.arrays import Array, Index, Mask
 from ..market.day_types import DayTypes
 from ..market.demand.anchored import AnchoredDemand, LogDerivatives
+from .days import mean_demands
 
 _TINY = 1e-300
 _TYPICAL_ELASTICITY = 0.1
@@ -128,7 +129,7 @@ class ExponentialFamily(Family):
         return np.log(quantities), slopes
 
     def start(self, observations: Observations) -> Array:
-        means = _mean_demands(observations.demands)
+        means = _starting_levels(observations)
         level = np.abs(observations.prices[np.isfinite(observations.prices)]).mean() or 1.0
         return np.log(np.append(0.5 / level * np.sqrt(means.mean() / means), means.sum()))
 
@@ -158,7 +159,7 @@ class _AnchoredFamily(Family):
 
     def start(self, observations: Observations) -> Array:
         responses = _TYPICAL_ELASTICITY * np.array(list(self.signs.values()))
-        return np.append(responses, np.log(_mean_demands(observations.demands)[self._columns]))
+        return np.append(responses, np.log(_starting_levels(observations)[self._columns]))
 
     @property
     def responsive(self) -> int:
@@ -297,9 +298,8 @@ FAMILIES: dict[str, type[Family]] = {
 }
 
 
-def _mean_demands(demands: Array) -> Array:
-    read = demands > 0
-    means = np.where(read, demands, 0.0).sum(axis=0) / np.maximum(read.sum(axis=0), 1)
+def _starting_levels(observations: Observations) -> Array:
+    means = mean_demands(observations.demands)
     return np.where(means > 0, means, means.max() or 1.0)
 
 

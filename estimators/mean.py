@@ -11,9 +11,9 @@ from ..market.arrays import Array, Index
 from ..market.units import DAYS_PER_YEAR
 from .adjustment import PerceivedPrices
 from .covariates import Controls
+from .days import middle_days, run_lengths, tariff_starts
 from .drift import Drift
 from .families import Family
-from .sample import run_lengths, tariff_starts
 
 Terms = dict[str, Array]  # regressors by name, each by day and product
 
@@ -133,6 +133,6 @@ class MeanModel:
 
 
 def _years_from_the_end(observations: Observations, cells: Index) -> Array:
-    days = observations.days + (0 if observations.spans is None else observations.spans // 2)
+    days = middle_days(observations)
     middles = np.add.reduceat(days, cells) / run_lengths(cells, len(days))
     return (middles - days[-1]) / DAYS_PER_YEAR

@@ -8,6 +8,7 @@ import numpy as np
 from ..market import Observations
 from ..market.arrays import Array, Index, Mask, group_means
 from .covariates import Controls
+from .days import in_the_last_year, preferring, run_lengths
 
 
 class Cells(NamedTuple):
@@ -27,18 +28,6 @@ def pool(values: Array, weights: Array, starts: Index) -> Cells:
     means = np.add.reduceat(weights * values, starts) / np.maximum(totals, 1e-300)
     deviations = values - means.repeat(lengths, axis=0)
     return Cells(lengths, totals, means, float(np.vdot(weights * deviations, deviations)))
-
-
-def run_lengths(starts: Index, total: int) -> Index:
-    return np.concatenate([starts[1:], [total]]) - starts
-
-
-def tariff_starts(prices: Array) -> Index:
-    """The first row of each run of days at the same prices."""
-    changed = np.zeros(len(prices), dtype=bool)
-    changed[0] = True
-    changed[np.flatnonzero(prices[1:] != prices[:-1]) // prices.shape[1] + 1] = True
-    return np.flatnonzero(changed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +66,7 @@ def make_sample(
     if observations.control is None:
         return Sample(logs, weights, read)
     control = np.where(read, observations.control, 1.0)
-    recent = weights * np.where(observations.days > observations.days[-1] - 365, 1, 1e-9)[:, None]
+    recent = weights * preferring(in_the_last_year(observations.days))
     means = np.maximum(group_means(control, groups, recent), 1e-300)
     swings = np.log(control / means[groups]) * read
     shocks = swings if controls is None else controls.unexplained(swings, weights > 0)

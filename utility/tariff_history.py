@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..estimators.sample import tariff_starts
+from ..estimators.days import tariff_starts
 from ..market import Observations
 from ..market.arrays import Array
 from ..scenario.known import Known

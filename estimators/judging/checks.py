@@ -13,10 +13,10 @@ from ...market.arrays import Array
 from ...market.units import DAYS_PER_YEAR
 from ...market.weather import year_angle
 from ..best_family import BestFamily
+from ..days import mean_demands, tariff_starts
 from ..families import CESFamily, ExponentialFamily, Family
 from ..mean import Terms
 from ..mle import MaximumLikelihood
-from ..sample import tariff_starts
 from ..trials.estimating import evidence_behind
 from .responses import DAILY, SUBSTITUTION, summed_up
 
@@ -100,9 +100,7 @@ def _patterns(family: Family, observations: Observations, prices: Array) -> dict
     base = np.where(family.base_prices > 0, family.base_prices, np.abs(prices).mean())
     prices = np.where(np.isfinite(prices), prices, base)
     changes = np.log(prices / base) if (prices > 0).all() else prices / base - 1
-    read = observations.demands > 0
-    usual = np.where(read, observations.demands, 0.0).sum(axis=0) / np.maximum(read.sum(axis=0), 1)
-    spending = usual * base * np.isfinite(observations.prices)
+    spending = mean_demands(observations.demands) * base * np.isfinite(observations.prices)
     index = np.vecdot(spending, changes) / np.maximum(spending.sum(axis=1), 1e-300)
     daily = {DAILY: np.broadcast_to(index[:, None], changes.shape)}
     return {SUBSTITUTION: index[:, None] - changes} | daily if len(base) > 1 else daily

@@ -14,8 +14,7 @@ from scipy.fft import dct
 
 from ...market import Observations
 from ...market.arrays import Array, Index, Mask
-
-LEVEL_DAYS = 365  # the fitted level is that of this many days at the end
+from ..days import LEVEL_DAYS, in_the_last_year
 
 _LONGEST_HOLE = 7  # readings in a row that may be filled in from their neighbours
 _LONGEST_GAP = 15  # days that may be closed up as if they had not passed
@@ -56,7 +55,7 @@ class Panel:
     @property
     def recent(self) -> Array:
         """Each day's share in the fitted level."""
-        weights = self.weights * (self.days > self.days[-1] - LEVEL_DAYS)
+        weights = self.weights * in_the_last_year(self.days)
         return weights / weights.sum()
 
     def waves(self, values: Array) -> Array:

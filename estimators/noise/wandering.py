@@ -8,8 +8,9 @@ import numpy as np
 
 from ...market import Observations
 from ...market.arrays import Array, Index, Mask
+from ..days import LEVEL_DAYS
 from ..likelihood import DemandLikelihood, Moments
-from .cosines import LEVEL_DAYS, make_panels
+from .cosines import make_panels
 from .spectrum import Regression, Spectrum, WeightedFit, fit_spectra
 
 _MOST_ROUNDS = 8

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...market import Observations
 from ...market.arrays import Array, Index
+from ..days import in_the_last_year, preferring
 from ..likelihood import LEAST_NOISE, DemandLikelihood
 from ..mean import MeanModel
 from ..noise.wandering import local_means
@@ -52,10 +53,11 @@ class TrialLikelihood(DemandLikelihood):
         super().__init__(sample, mean, penalty)
         self._observations, self._offered = observations, OfferedDemand(mean, observations)
         self.arms = arms
-        totals, ages = np.maximum(self.arms.totals, 0), observations.days[-1] - observations.days
+        totals = np.maximum(self.arms.totals, 0)
         self._shares = totals / np.maximum(totals.sum(axis=1, keepdims=True), 1e-300)
         groups = mean.family.level_groups(observations.prices)
-        recent = sample.weights * self._shares.any(axis=1) * np.where(ages < 365, 1, 1e-9)[:, None]
+        recent = sample.weights * self._shares.any(axis=1)
+        recent *= preferring(in_the_last_year(observations.days))
         by_type = (groups == np.unique(groups)[:, None])[:, None] * np.ascontiguousarray(recent.T)
         self._recent = (by_type / np.maximum(by_type.sum(axis=-1, keepdims=True), 1e-300)).mT
         self._logs = np.asfortranarray(sample.logs)[:, None]

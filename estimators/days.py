@@ -1,0 +1,40 @@
+"""The days of a record, as every part of a fit counts them."""
+
+import numpy as np
+
+from ..market import Observations
+from ..market.arrays import Array, Index, Mask
+
+LEVEL_DAYS = 365  # where demand may have moved, its level is that of this many days at the end
+
+
+def middle_days(observations: Observations) -> Index:
+    """Each row's date, as days since 1970. A billing total's is the middle of its span."""
+    return observations.days + (0 if observations.spans is None else observations.spans // 2)
+
+
+def in_the_last_year(days: Index) -> Mask:
+    return days > days[-1] - LEVEL_DAYS
+
+
+def preferring(days: Mask) -> Array:
+    """A column of weights under which other days count only where none of these was read."""
+    return np.where(days, 1.0, 1e-9)[:, None]
+
+
+def tariff_starts(prices: Array) -> Index:
+    """The first row of each run of days at the same prices."""
+    changed = np.zeros(len(prices), dtype=bool)
+    changed[0] = True
+    changed[np.flatnonzero(prices[1:] != prices[:-1]) // prices.shape[1] + 1] = True
+    return np.flatnonzero(changed)
+
+
+def run_lengths(starts: Index, total: int) -> Index:
+    return np.concatenate([starts[1:], [total]]) - starts
+
+
+def mean_demands(demands: Array) -> Array:
+    """Each product's mean over its positive readings; zero if it has none."""
+    read = demands > 0
+    return np.where(read, demands, 0.0).sum(axis=0) / np.maximum(read.sum(axis=0), 1)
