@@ -1,16 +1,17 @@
 """Estimating demand from a scenario's data."""
 
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from ..estimators.diagnostics import pattern_of
+from ..estimators.inference import derived
 from ..estimators.judging.verdict import judge
 from ..estimators.trials.estimating import evidence_behind
-from ..market import Estimate, NotIdentifiedError, Observations
+from ..market import Demand, Estimate, NotIdentifiedError, Observations
 from ..market.arrays import Array
 from ..market.progress import task
 from ..scenario.idle import idle_warnings
@@ -67,30 +68,12 @@ def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
 
 
 def _elasticities(known: Known, estimate: Estimate) -> pd.DataFrame:
-    """Their intervals are by the delta method."""
-    results, products = estimate.results, known.products
-    family = results.model.mean.family
-    count = len(family.names)
-
-    def at(coordinates: Array) -> Array:
-        state = at_tariff(known, family.demand(coordinates))
+    def at_the_tariff(demand: Demand) -> Array:
+        state = at_tariff(known, demand)
         return (state.jacobian * state.prices / state.quantities[:, None]).ravel()
 
-    centre, covariance = results.params[:count], results.cov_params()[:count, :count]
-    slopes = np.array([at(centre + step) - at(centre - step) for step in 1e-5 * np.eye(count)]).T
-    slopes /= 2e-5
-    values, errors = at(centre), np.sqrt(np.maximum(np.vecdot(slopes @ covariance, slopes), 0.0))
-    margins = stdtrit(results.df_resid_inference, 0.975) * errors
-    return pd.DataFrame(
-        {
-            "demand": np.repeat(products, len(products)),
-            "price": products * len(products),
-            "estimate": values,
-            "std_error": errors,
-            "lower": values - margins,
-            "upper": values + margins,
-        }
-    )
+    pairs = pd.DataFrame(product(known.products, repeat=2), columns=["demand", "price"])
+    return pairs.join(pd.DataFrame(derived(estimate.results, at_the_tariff)))
 
 
 def _residuals(observations: Observations, estimate: Estimate) -> pd.DataFrame:

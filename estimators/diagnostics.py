@@ -7,6 +7,7 @@ import numpy as np
 
 from ..market import Observations
 from ..market.arrays import Array, Index, Mask, has_cholesky_factor
+from .families import listed
 from .likelihood import LEAST_NOISE, DemandLikelihood
 
 _SINGULAR = 1e-11
@@ -100,7 +101,7 @@ def why_unidentified(model: DemandLikelihood, observations: Observations, at: Ar
     unknown = unknowable(model, at)
     if not len(unknown):
         return ""
-    names = ", ".join(mean.names[place] for place in unknown[:6]) + ", …" * (len(unknown) > 6)
+    names = listed([mean.names[place] for place in unknown])
     return f"prices have not varied in enough different ways to determine {names}"
 
 

@@ -1,8 +1,10 @@
 """From a maximum to an estimate: intervals, uncertainty, and doubts in plain words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -14,6 +16,7 @@ from .families import Family, listed
 from .likelihood import DemandLikelihood
 from .search import HEAVY_PRIOR, Maximum
 
+_STEP = 1e-5  # in a coordinate, for a numerical slope
 _MISFIT = (
     "Poor fit: average demand under each tariff strays from the model by more than the noise "
     "explains, so the estimates may be biased whatever their intervals say. The demand family may "
@@ -79,6 +82,27 @@ def describe(found: Maximum, observations: Observations) -> Estimate:
         uncertainty=NormalUncertainty(family, params[:count], as_wide),
         results=results,
     )
+
+
+def derived(results: Any, figures: Callable[[Demand], Array]) -> list[Parameter]:
+    """Some `figures` of the fitted demand, with intervals by the delta method."""
+    family = results.model.mean.family
+    count = len(family.names)
+    centre, covariance = results.params[:count], results.normalized_cov_params[:count, :count]
+    up, down = (
+        np.array([figures(family.demand(centre + step)) for step in way * np.eye(count)])
+        for way in (_STEP, -_STEP)
+    )
+    slopes = (up - down).T / (2 * _STEP)
+    variances = np.vecdot(slopes @ covariance, slopes)
+    return with_intervals(results, figures(family.demand(centre)), variances)
+
+
+def with_intervals(results: Any, values: Array, variances: Array) -> list[Parameter]:
+    errors = np.sqrt(np.maximum(variances, 0.0))
+    margins = stdtrit(results.df_resid_inference, 0.975) * errors
+    table = np.array([values, errors, values - margins, values + margins]).T
+    return list(map(Parameter._make, table.tolist()))
 
 
 def contradictions(found: Maximum) -> list[str]:

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...market import Estimate, InputError, Observations, Parameter
 from ...market.arrays import Array
@@ -15,6 +14,7 @@ from ...market.weather import year_angle
 from ..best_family import BestFamily
 from ..days import mean_demands, tariff_starts
 from ..families import CESFamily, ExponentialFamily, Family
+from ..inference import derived, with_intervals
 from ..mean import Terms
 from ..mle import MaximumLikelihood
 from ..trials.estimating import evidence_behind
@@ -146,27 +146,14 @@ def _unpaid_prices(observations: Observations) -> Iterator[tuple[str, Array]]:
 
 
 def _responses(estimate: Estimate) -> dict[str, Parameter]:
-    """By the delta method, on an average day at the base prices."""
-    results = estimate.results
-    family = results.model.mean.family
-    centre, count = results.params[: len(family.names)], family.responsive
-    values = summed_up(family, family.demand(centre))
-    steps = 1e-5 * np.eye(count, len(centre))
-    nudged = [summed_up(family, family.demand(centre + step)) for step in steps]
-    slopes = np.array([[each[name] - values[name] for each in nudged] for name in values]) / 1e-5
-    variances = np.vecdot(slopes @ results.normalized_cov_params[:count, :count], slopes)
-    return _parameters(results, values, variances)
+    """On an average day at the base prices."""
+    assert estimate.demand is not None
+    family = estimate.results.model.mean.family
+    found = derived(estimate.results, lambda each: np.array([*summed_up(family, each).values()]))
+    return dict(zip(summed_up(family, estimate.demand), found, strict=True))
 
 
 def _last_coefficients(estimate: Estimate, names: list[str]) -> dict[str, Parameter]:
     results, places = estimate.results, slice(-1 - len(names), -1)
-    values = dict(zip(names, results.params[places], strict=True))
-    return _parameters(results, values, results.normalized_cov_params.diagonal()[places])
-
-
-def _parameters(results: Any, values: dict[str, float], variances: Array) -> dict[str, Parameter]:
-    reach = stdtrit(results.df_resid_inference, 0.975)
-    return {
-        name: Parameter(*map(float, (value, error, value - reach * error, value + reach * error)))
-        for (name, value), error in zip(values.items(), np.sqrt(np.abs(variances)), strict=True)
-    }
+    variances = results.normalized_cov_params.diagonal()[places]
+    return dict(zip(names, with_intervals(results, results.params[places], variances), strict=True))
