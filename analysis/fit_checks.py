@@ -9,17 +9,15 @@ from ..estimators.families import FAMILIES, Family, NoResponseFamily
 from ..estimators.judging.validation import NO_RESPONSE, compare_families
 from ..estimators.trials.estimating import evidence_behind
 from ..market import (
-    ConstantCost,
     Demand,
     Estimate,
     ExponentialDemand,
     InputError,
-    Market,
     NoAnswerError,
     Observations,
 )
 from ..market.sales import Sales
-from ..market.welfare import MarketState
+from ..market.welfare import MarketState, costless
 from ..scenario.known import Known
 from ..scenario.parts import true_demand
 from ..scenario.scenario import Scenario
@@ -33,7 +31,7 @@ _NOTICEABLE = 0.01  # a share of the held-out error
 
 def at_tariff(known: Known, demand: Demand) -> MarketState:
     """A fit needs no costs, and the scenario may have none."""
-    return Market(demand, ConstantCost(np.zeros(1)), known.offer.day_types).at(known.offer.prices)
+    return costless(demand, known.offer.day_types).at(known.offer.prices)
 
 
 def compare(known: Known, observations: Observations, estimate: Estimate) -> pd.DataFrame:

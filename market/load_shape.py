@@ -12,9 +12,7 @@ from pydantic import Field
 
 from .arrays import Array, Index, Mask
 from .day_types import DayTypes
-from .demand.anchored import AnchoredDemand
-from .demand.exponential import ExponentialDemand
-from .demand.protocol import Demand
+from .demand.protocol import Demand, daily_quantities
 from .hourly import HourlyLoad
 from .section import Section
 
@@ -83,9 +81,7 @@ class LoadShape:
 
     def as_read(self, demand: Demand) -> Array:
         """By date and product, the model's quantities at the prices of that date."""
-        if isinstance(demand, AnchoredDemand | ExponentialDemand):
-            return demand.quantities(self.tariffs)[self.days]
-        return np.array([demand.quantities(prices) for prices in self.tariffs])[self.days]
+        return daily_quantities(demand, self.tariffs)[self.days]
 
     def per_unit(self, as_read: Array) -> Array:
         """Each row's MW for a unit of its product's quantity."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Array, Mask
 from .capacity import Capacity, CapacityCharge, CapacityCost, SettledCapacity
-from .cost import Cost, cost_curvature, daily_costs
+from .cost import ConstantCost, Cost, cost_curvature, daily_costs
 from .day_types import DayTypes
 from .demand.protocol import Demand, demand_curvature
 from .errors import InputError
@@ -77,6 +77,11 @@ class Market:
     def supplied(self, by_product: Array) -> Array:
         """The same values, with zero for a competitor's products."""
         return by_product if self.own is None else by_product * self.own
+
+
+def costless(demand: Demand, day_types: DayTypes | None) -> Market:
+    """For questions about demand alone."""
+    return Market(demand, ConstantCost(np.zeros(1)), day_types)
 
 
 class _Day(NamedTuple):

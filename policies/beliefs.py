@@ -8,7 +8,7 @@ import numpy as np
 from ..market import Demand, Observations, Review
 from ..market.arrays import Array
 from ..market.day_types import DayTypes
-from ..market.demand.protocol import demand_curvature
+from ..market.demand.protocol import daily_quantities, demand_curvature
 
 _FORGOTTEN = 1e-6  # of the weight of the latest reading
 
@@ -97,9 +97,9 @@ def with_observed_demands(demand: Demand, review: Review, half_life: float) -> D
     seen, weights = seen[kept], weights[kept]
     tariffs, rows = np.unique(seen.prices, axis=0, return_inverse=True)
     if seen.mixtures is None or types is None:
-        fitted = np.array([demand.quantities(prices) for prices in tariffs])[rows.ravel()]
+        fitted = daily_quantities(demand, tariffs)[rows.ravel()]
     else:
-        by_type = np.array([[demand.quantities(day) for day in types.offers(t)] for t in tariffs])
+        by_type = np.array([daily_quantities(demand, types.offers(each)) for each in tariffs])
         fitted = (by_type[rows.ravel()] * seen.mixtures).sum(axis=1)
     observed, fitted = (
         (weights * np.nan_to_num(each)).sum(axis=0) for each in (seen.demands, fitted)

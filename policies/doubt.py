@@ -10,10 +10,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..market import ConstantCost, Demand, Estimate, Market, Observations
+from ..market import Demand, Estimate, Observations
 from ..market.arrays import Array
 from ..market.day_types import DayTypes
 from ..market.estimate import NUDGE
+from ..market.welfare import costless
 from .posting import change_basis
 
 _WELL_KNOWN = 4.0  # standard errors from no response
@@ -74,9 +75,7 @@ def doubt_about(
     if demand is None or nudged is None or estimate.has_prior or _precise(estimate):
         return None
     anchor = observations.last_year().posted_prices().mean(axis=0)  # where the level is best known
-    state, *others = (
-        Market(each, ConstantCost(0 * anchor), types).at(anchor) for each in (demand, *nudged())
-    )
+    state, *others = (costless(each, types).at(anchor) for each in (demand, *nudged()))
     scales = np.sqrt(
         change_basis(anchor) / np.maximum(state.quantities, 1e-9 * state.quantities.max())
     )

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..market import ConstantCost, Demand, InputError, Market, Observations
+from ..market import Demand, InputError, Observations
 from ..market.arrays import Array
 from ..market.day_types import DayTypes
 from ..market.sales import EVERYONE, Sales
+from ..market.welfare import costless
 from ..readers import (
     DataSource,
     Readings,
@@ -124,13 +125,10 @@ def with_average_prices(
             return {name: np.array(row) for name, row in stated.items()}
         table, offer = scenario.demand, replace(known.offer, prices=prices)
         uncalibrated = isinstance(table, Calibrated) and table.quantities is None
-        if (
-            model := demand or (table.build(offer) if table and not uncalibrated else None)
-        ) is None:
+        model = demand or (table.build(offer) if table and not uncalibrated else None)
+        if model is None:
             return observed()
-        return Sales.at(
-            Market(model, ConstantCost(0 * prices), offer.day_types).at(prices)
-        ).by_class
+        return Sales.at(costless(model, offer.day_types).at(prices)).by_class
 
     return averaged(scenario, known.customers, sales_at)
 

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..billing.averages import Payers
-from ..market import ConstantCost, Demand, InputError, Market, Schedule
+from ..market import Demand, InputError, Schedule
 from ..market.arrays import Array
 from ..market.population import CustomerNoise, Population
 from ..market.sales import Sales
 from ..market.units import DAYS_PER_MONTH
+from ..market.welfare import costless
 from ..readers import DataSource, read_customers
 from ..readers.days.customers import read_daily_use
 from .averaging import has_real_tariffs, metered_payers, typical_payers, typical_sizes
@@ -43,7 +44,7 @@ def with_population(scenario: Scenario, demand: Demand | None = None) -> Scenari
         stated = source.model_dump_json(exclude_none=True), schedule and schedule.model_dump_json()
         noise = _noise_of(*stated, tuple(scenario.products), file_versions(source))
     else:
-        market = Market(true_demand(scenario, demand), ConstantCost(np.zeros(1)), offer.day_types)
+        market = costless(true_demand(scenario, demand), offer.day_types)
         sales = Sales.at(market.at(offer.prices)).by_class
         classes = [_typical(scenario, sold, customers[name] or 1) for name, sold in sales.items()]
     counts, kwh, old, new = map(np.concatenate, zip(*classes, strict=True))
