@@ -15,6 +15,11 @@ def daily_charge(monthly: float) -> float:
     return monthly / DAYS_PER_MONTH
 
 
+def share_of(change: Array | float, old_bills: Array | float) -> Array:
+    """NaN for a net exporter, whose change has no share."""
+    return change / np.where(np.greater(old_bills, 0), old_bills, np.nan)
+
+
 @dataclass(frozen=True, eq=False)
 class Accounts:
     """A row for each payer: their daily use of each product, and their daily fixed charges."""
@@ -33,8 +38,7 @@ class Accounts:
         return prices @ self.use.T + self.fixed
 
     def changes(self, prices: Array, old_bills: Array) -> Array:
-        """As shares of `old_bills`. A net exporter's change has no share, and is NaN."""
-        return self.bills(prices) / np.where(old_bills > 0, old_bills, np.nan) - 1
+        return share_of(self.bills(prices) - old_bills, old_bills)
 
     def within(
         self, share: float, prices: Array, limit: str, before: Self | None = None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
+from ...billing.accounts import share_of
 from ...market.arrays import Array
 from ...market.sales import EVERYONE, Sales
 from ...market.units import DAYS_PER_MONTH
@@ -49,17 +50,15 @@ def bill_impacts(
 
     def compared(bills: Callable[[Array, int, MarketState], Array]) -> pd.DataFrame:
         old_bills = bills(old.prices, since, old)
-        payable = np.where(old_bills > 0, old_bills, np.nan)  # a net exporter's change has no share
+        before, after = (bills(new.prices, until, use) - old_bills for use in (old, new))
         refunds = (
             np.maximum(bills(state.prices, period, state) - bills(old.prices, since, state), 0)
             for period, state in protected.items()
         )
         columns = {
             "old_bill": old_bills,
-            "change_before_response": bills(new.prices, until, old) / payable - 1,
-            "change_after_response": bills(new.prices, until, new) / payable - 1
-            if responds
-            else np.nan,
+            "change_before_response": share_of(before, old_bills),
+            "change_after_response": share_of(after, old_bills) if responds else np.nan,
             "protection": sum(refunds) * scenario.world.days_per_period / DAYS_PER_MONTH,
         }
         return pd.DataFrame(columns)

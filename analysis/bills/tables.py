@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...billing import MonthlyBills
+from ...billing.accounts import share_of
 from ...billing.distribution import bands, quantiles
 from ...billing.monthly import PARTS
 from ...market.arrays import Array
@@ -34,14 +35,14 @@ def by_customer(
         "old_bill": old_bill,
         "new_bill": new_bill,
         "change": new_bill - old_bill,
-        "change_share": _share(new_bill - old_bill, old_bill),
+        "change_share": share_of(new_bill - old_bill, old_bill),
         "kwh": kwh,
         "months": months,
         "months_scaled": (billed & (old.coverage < 1))[rows].sum(axis=1),
         "months_left_out": (~billed & (old.coverage > 0))[rows].sum(axis=1),
         "worst_month": old.months.astype(str)[worst[1]],
         "worst_month_change": changes[worst],
-        "worst_month_change_share": _share(changes[worst], before[worst]),
+        "worst_month_change_share": share_of(changes[worst], before[worst]),
         "decile": bands(kwh / months, weights[rows], 10) + 1,
         "weight": weights[rows],
     }
@@ -108,7 +109,7 @@ def _summary(members: pd.DataFrame, total_weight: float) -> dict[str, Any]:
         "share_of_customers": weights.sum() / total_weight,
         **mean,
         "change": change,
-        "change_share": float(_share(change, mean["old_bill"])),
+        "change_share": float(share_of(change, mean["old_bill"])),
         "share_who_lose": np.average(members["change"] >= LEAST_CHANGE, weights=weights),
         "share_who_gain": np.average(members["change"] <= -LEAST_CHANGE, weights=weights),
         **{
@@ -136,7 +137,7 @@ def by_month(weights: Array, old: MonthlyBills, new: MonthlyBills) -> pd.DataFra
         "old_bill": old_bill,
         "new_bill": new_bill,
         "change": new_bill - old_bill,
-        "change_share": _share(new_bill - old_bill, old_bill),
+        "change_share": share_of(new_bill - old_bill, old_bill),
         "share_who_lose": losers,
     }
     return pd.DataFrame(columns)
@@ -167,8 +168,3 @@ def by_customer_and_month(
         "new_bill": new.total[cells],
     }
     return pd.DataFrame(columns)
-
-
-def _share(change: Any, old: Any) -> Array:
-    """A net exporter's change has no share."""
-    return change / np.where(old > 0, old, np.nan)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...billing.accounts import daily_charge
+from ...billing.accounts import daily_charge, share_of
 from ...market.arrays import Array, Mask
 from ...market.sales import Sales
 from ...scenario.scenario import Scenario
@@ -48,8 +48,7 @@ class Ledger:
         left *= self._sales @ supplier.tariff + supplier.fixed_revenue
 
         def change(counts: Array) -> float:
-            before = counts @ self._old_bills
-            return float(counts @ bills / before - 1) if before > 0 else np.nan
+            return float(share_of(counts @ (bills - self._old_bills), counts @ self._old_bills))
 
         return Enrolled(
             offered=invited.sum() / everyone.sum(),
@@ -83,5 +82,5 @@ class Ledger:
 
 
 def _rises(bills: Array, before: Array) -> Array:
-    """As shares. A net exporter's change has none, and counts as zero."""
-    return np.where(before > 0, bills / np.where(before > 0, before, 1) - 1, 0.0)
+    """As shares. A net exporter's counts as zero."""
+    return np.where(before > 0, share_of(bills - before, before), 0.0)
