@@ -13,8 +13,7 @@ from ..market import InputError
 from ..market.arrays import Array
 from ..market.sales import EVERYONE
 from .calendar import with_usual_events
-from .hours import billed_over
-from .meters import check_resolution, coverage_notes, read_meters, sample_of
+from .meters import billable, coverage_notes, read_meters
 from .scenario import Scenario
 from .tables.tariffs import NewTariff
 from .tariffs import old_tariff, posted_tariff
@@ -90,12 +89,7 @@ def metered_payers(
     source, least = scenario.bills.meters, scenario.bills.min_coverage
     assert source is not None
     meters = read_meters(source, "bills.meters", old.schedule.timezone)
-    sample = sample_of(scenario, source, meters.names)
-    notes = [note for tariff in (old, new) for note in check_resolution(meters, tariff)]
-    (old, undated), (new, unlisted) = (
-        billed_over(t, meters.load, sample.weights) for t in (old, new)
-    )
-    notes += dict.fromkeys([*undated, *unlisted])
+    old, new, sample, notes = billable(scenario, source, meters, old, new)
     payers = Payers.of(meters.load, sample.weights, old, new, least)
     notes += coverage_notes(meters, sample, payers.old.coverage, least)
     return meters.names, payers, [*notes, *meters.notes, *sample.notes]

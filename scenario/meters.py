@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from ..readers.cells.table import counted, listing, squash
 from ..readers.formats.files import open_table
 from ..readers.load import load_of
 from ..readers.readings import interpret
+from .hours import billed_over
 from .scenario import Scenario
 
 _WEIGHT_NAMES = ("weight", "weights", "sampleweight", "samplingweight")
@@ -70,7 +72,26 @@ def _read(source: DataSource, section: str, zone: str, frame: pd.DataFrame | Non
     return Meters(readings.name, names, load_of(readings), minutes, readings.warnings)
 
 
-def check_resolution(meters: Meters, tariff: Tariff) -> list[str]:
+class Billable(NamedTuple):
+    """Two tariffs with event days that fall in the meters' record, and the meters' weights."""
+
+    old: Tariff
+    new: Tariff
+    sample: Sample
+    notes: list[str]
+
+
+def billable(
+    scenario: Scenario, source: DataSource, meters: Meters, old: Tariff, new: Tariff
+) -> Billable:
+    blurred = [*_check_resolution(meters, old), *_check_resolution(meters, new)]
+    sample = sample_of(scenario, source, meters.names)
+    old, undated = billed_over(old, meters.load, sample.weights)
+    new, unlisted = billed_over(new, meters.load, sample.weights)
+    return Billable(old, new, sample, [*dict.fromkeys([*blurred, *undated, *unlisted])])
+
+
+def _check_resolution(meters: Meters, tariff: Tariff) -> list[str]:
     """Refuse readings that are too long to bill on a tariff, and warn of those that blur it."""
     charges, schedule, minutes = tariff.charges, tariff.schedule, meters.minutes
     hours = schedule.hours_by_day(np.arange("2001", "2002", dtype="datetime64[D]"), tariff.products)

@@ -11,8 +11,7 @@ from ...market.progress import task
 from ...readers import DataSource
 from ...readers.cells.table import counted
 from ...scenario.averaging import has_real_tariffs
-from ...scenario.hours import billed_over
-from ...scenario.meters import Meters, check_resolution, coverage_notes, read_meters, sample_of
+from ...scenario.meters import Meters, billable, coverage_notes, read_meters
 from ...scenario.observed import with_dates
 from ...scenario.scenario import Scenario
 from ...scenario.tariffs import old_tariff, posted_tariff, stated_new_tariff
@@ -89,11 +88,7 @@ def _compare(
     scenario: Scenario, old: Tariff, new: Tariff, frame: pd.DataFrame | None, basis: str
 ) -> BillComparison:
     source, meters = _meters(scenario, old.schedule.timezone, frame)
-    blurred = [note for tariff in (old, new) for note in check_resolution(meters, tariff)]
-    sample = sample_of(scenario, source, meters.names)
-    (old, undated), (new, unlisted) = (
-        billed_over(t, meters.load, sample.weights) for t in (old, new)
-    )
+    old, new, sample, notes = billable(scenario, source, meters, old, new)
     before, after = (monthly_bills(t, meters.load, scenario.bills.min_coverage) for t in (old, new))
     gaps = coverage_notes(meters, sample, before.coverage, scenario.bills.min_coverage)
     customers = bill_tables.by_customer(meters.names, sample.weights, before, after)
@@ -101,9 +96,7 @@ def _compare(
     doubts = [
         *(f"Old tariff: {warning}" for warning in old.warnings),
         *(f"New tariff: {warning}" for warning in new.warnings),
-        *blurred,
-        *undated,
-        *unlisted,
+        *notes,
         *gaps,
         *meters.notes,
         *sample.notes,
