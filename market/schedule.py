@@ -207,9 +207,13 @@ def is_listed(window: Window, dates: Dates) -> Mask:
 def _kinds_held(window: Window, windows: Sequence[Window]) -> Mask:
     """A holiday is a Sunday, unless some window tells them apart."""
     kinds = day_kinds_of(window)
-    if "holiday" not in str([each.days for each in windows]).lower():
+    if not _name_holidays(windows):
         kinds[HOLIDAY] = kinds[SUNDAY]
     return kinds
+
+
+def _name_holidays(windows: Sequence[Window]) -> bool:
+    return "holiday" in str([window.days for window in windows]).lower()
 
 
 class _Calendar(NamedTuple):
@@ -231,7 +235,7 @@ def _compile(
     active = np.zeros((len(YEAR), HOLIDAY + 1, len(windows) + 1), dtype=bool)
     for place, window in enumerate(windows):
         active[..., place] = np.outer(season_of(window), day_kinds_of(window))
-    if not (has_holidays and "holiday" in str([window.days for window in windows]).lower()):
+    if not (has_holidays and _name_holidays(windows)):
         active[:, HOLIDAY] = active[:, SUNDAY]
     found: dict[bytes, int] = {}
     patterns = np.array([[found.setdefault(k.tobytes(), len(found)) for k in d] for d in active])

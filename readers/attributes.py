@@ -16,7 +16,7 @@ from ..market.errors import InputError
 from .cells.numerals import read_numbers
 from .cells.table import Table, column_names, counted, fold, listing, places_of
 from .cells.text import MEGABYTE, check_size, detect_encoding, read_text, reading
-from .formats.typed import read_parquet, workbook_rows
+from .formats.typed import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, workbook_rows
 from .source import Source
 from .times.series import Labels
 
@@ -140,9 +140,9 @@ def _layouts(path: Path) -> tuple[list[tuple[_Rows, str | None]], str | None]:
         check_size(path, MAX_ATTRIBUTE_BYTES)
         with path.open("rb") as file:
             head = file.read(4)
-        if head in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        if head in WORKBOOK_MARKS:
             return [(rows, ".") for rows in workbook_rows(path)], None
-        if head == b"PAR1":
+        if head == PARQUET_MARK:
             cells = read_parquet(path).cells
             columns = [
                 column.cast(pa.string()).fill_null("").to_pylist() for column in cells.columns

@@ -6,7 +6,6 @@ import pandas as pd
 from ..billing import Load
 from ..market.errors import InputError
 from .readings import Readings
-from .times.clock import midnights
 
 MAX_INTERVALS = 200_000_000  # of all meters together, at 8 bytes each
 _BLOCK = 1_000_000
@@ -20,9 +19,7 @@ def load_of(readings: Readings) -> Load:
             f"{readings.name}: holds totals by product, but bills by calendar month need "
             "readings by the hour or finer."
         )
-    starts, ends = series.starts, series.ends
-    if series.by_day:
-        starts, ends = midnights(starts, readings.zone), midnights(ends, readings.zone)
+    starts, ends = series.instants(readings.zone)
     origin = int(starts.min())
     blocks = [slice(row, row + _BLOCK) for row in range(0, len(series), _BLOCK)]
     offsets = (pd.unique(bounds[rows]) - origin for rows in blocks for bounds in (starts, ends))

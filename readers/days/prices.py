@@ -191,9 +191,7 @@ def _read(
         raise table.fault(f"{table.heading(column)} holds no prices; check {table.key('price')}.")
     if not known.all():
         table.notes.append(f"{counted((~known).sum(), 'price')} missing from {table.name}.")
-    starts, ends = series.starts, series.ends
-    if series.by_day:
-        starts, ends = midnights(starts, zone), midnights(ends, zone)
+    starts, ends = series.instants(zone)
     places = (
         product_places(table.name, labels.names, products)[series.products] if product else None
     )

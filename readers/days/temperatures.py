@@ -14,7 +14,6 @@ from ..cells.table import Table, counted, listing
 from ..formats.files import open_table
 from ..readings import clock_zone
 from ..source import DataSource, TemperatureSource
-from ..times.clock import midnights
 from ..times.layout import lay_out
 from ..times.series import Series
 from ..times.wall_times import read_times
@@ -33,9 +32,7 @@ def with_temperatures(observations: Observations, source: DataSource, zone: str)
         return observations
     shared = {k: getattr(own, k) or getattr(source, k) for k in ("timezone", "temperature_unit")}
     table, series = _read(own.model_copy(update=shared), zone)
-    starts, ends = series.starts, series.ends
-    if series.by_day:
-        starts, ends = midnights(starts, zone), midnights(ends, zone)
+    starts, ends = series.instants(zone)
     dates, spans = observations.dates, observations.spans
     spans = np.ones(len(dates), np.intp) if spans is None else spans
     first, last = bounds_of(dates, spans, zone)

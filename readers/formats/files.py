@@ -18,7 +18,7 @@ from ..source import Source, matching_files
 from .delimited import Sheet, read_delimited
 from .green_button import read_green_button
 from .nem12 import is_nem12, read_nem12
-from .typed import read_frame, read_parquet, read_workbook
+from .typed import PARQUET_MARK, WORKBOOK_MARKS, read_frame, read_parquet, read_workbook
 
 MAX_BYTES = 2000 * MEGABYTE
 MAX_WORKBOOK_BYTES = 100 * MEGABYTE
@@ -83,10 +83,10 @@ def _read_file(path: Path, source: Source, section: str) -> Sheet:
     with reading(path):
         with path.open("rb") as file:
             head = file.read(1024)
-        if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if head.startswith(WORKBOOK_MARKS):
             check_size(path, MAX_WORKBOOK_BYTES)
             return read_workbook(path, source.sheet, section)
-        if head.startswith(b"PAR1"):
+        if head.startswith(PARQUET_MARK):
             return read_parquet(path)
         opening = head.translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()
         if path.suffix.lower() == ".xml" or opening.startswith((b"<?xml", b"<feed", b"<!")):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...market.arrays import Array, Index, Mask
 from ..cells.table import Table, fold
-from .clock import Seconds
+from .clock import Seconds, midnights
 
 Codes = NDArray[np.int32]
 
@@ -59,3 +59,9 @@ class Series:
         """Whether the next row is of the same meter and, among totals, the same product."""
         same = self.meters[1:] == self.meters[:-1]
         return same & (self.products[1:] == self.products[:-1]) if self.by_day else same
+
+    def instants(self, zone: str) -> tuple[Seconds, Seconds]:
+        """The starts and ends in UTC, where whole days are those of `zone`."""
+        if self.by_day:
+            return midnights(self.starts, zone), midnights(self.ends, zone)
+        return self.starts, self.ends
