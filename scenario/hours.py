@@ -1,7 +1,6 @@
 """The hourly load in a scenario's files, and the event days that it shows."""
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..readers.formats.rollout import is_rollout
 from ..readers.hourly import hourly_load
 from ..readers.readings import interpret
 from .calendar import highest_each_year
+from .remembering import remembered
 
 OWN_EVENTS = "The meters' record lists no event days, so bills put them on its own highest days."
 _STANDS_OUT = 1.5  # times the price that all but the dearest 15% of days stay under
@@ -38,26 +38,17 @@ def read_record(
     schedule: Schedule,
     frame: pd.DataFrame | None = None,
 ) -> Record:
-    rest = section, tuple(products), schedule.timezone, schedule.resolution
-    if frame is not None:
-        return _read(source, frame, *rest)
-    files = [path.stat() for path in source.paths() if path.is_file()]
-    versions = tuple((file.st_mtime_ns, file.st_size) for file in files)
-    return _read_once(source.model_dump_json(exclude_none=True), versions, *rest)
-
-
-@lru_cache(maxsize=2)  # a study's cells share one reading
-def _read_once(source_json: str, _versions: object, *rest: object) -> Record:
-    return _read(DataSource.model_validate_json(source_json), None, *rest)  # pyright: ignore[reportArgumentType]
+    read = _remembered if frame is None else _read
+    return read(source, section, tuple(products), schedule.timezone, schedule.resolution, frame)
 
 
 def _read(
     source: DataSource,
-    frame: pd.DataFrame | None,
     section: str,
     products: tuple[str, ...],
     zone: str,
     minutes: int,
+    frame: pd.DataFrame | None,
 ) -> Record:
     table = open_table(source, section, frame)
     if is_rollout(table, source):
@@ -65,6 +56,9 @@ def _read(
     readings = interpret(table, source, products, zone)
     priced = "price" in readings.series.values or source.price_file or source.rates
     return Record(hourly_load(readings, zone, minutes), bool(priced))
+
+
+_remembered = remembered(_read)
 
 
 def awaits_events(schedule: Schedule, dates: Dates) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..readers.formats.files import open_table
 from ..readers.load import load_of
 from ..readers.readings import interpret
 from .hours import billed_over
+from .remembering import remembered
 from .scenario import Scenario
 
 _WEIGHT_NAMES = ("weight", "weights", "sampleweight", "samplingweight")
@@ -48,21 +48,7 @@ class Sample:
 def read_meters(
     source: DataSource, section: str, zone: str, frame: pd.DataFrame | None = None
 ) -> Meters:
-    if frame is not None:
-        return _read(source, section, zone, frame)
-    stated = source.model_dump_json(exclude_none=True)
-    return _read_once(stated, section, zone, file_versions(source))
-
-
-def file_versions(source: DataSource) -> tuple[tuple[int, int], ...]:
-    """What tells a cache that a file has changed."""
-    files = [path.stat() for path in source.paths() if path.is_file()]
-    return tuple((file.st_mtime_ns, file.st_size) for file in files)
-
-
-@lru_cache(maxsize=1)  # a study's cells, and a rollout's start and end, share one reading
-def _read_once(source_json: str, section: str, zone: str, _versions: object) -> Meters:
-    return _read(DataSource.model_validate_json(source_json), section, zone, None)
+    return (_remembered if frame is None else _read)(source, section, zone, frame)
 
 
 def _read(source: DataSource, section: str, zone: str, frame: pd.DataFrame | None) -> Meters:
@@ -70,6 +56,9 @@ def _read(source: DataSource, section: str, zone: str, frame: pd.DataFrame | Non
     minutes = float(np.median(readings.series.ends - readings.series.starts)) / 60
     names = [name or "customer" for name in readings.meters]
     return Meters(readings.name, names, load_of(readings), minutes, readings.warnings)
+
+
+_remembered = remembered(_read)
 
 
 class Billable(NamedTuple):

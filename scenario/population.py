@@ -1,7 +1,5 @@
 """The customers from whom a rollout's waves are drawn: metered ones, or else typical ones."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -16,8 +14,9 @@ from ..readers import DataSource, read_customers
 from ..readers.days.customers import read_daily_use
 from .averaging import has_real_tariffs, metered_payers, typical_payers, typical_sizes
 from .known import Known
-from .meters import file_versions, sample_of
+from .meters import sample_of
 from .parts import true_demand
+from .remembering import remembered
 from .scenario import Scenario
 from .tariffs import old_tariff, posted_tariff
 
@@ -40,9 +39,8 @@ def with_population(scenario: Scenario, demand: Demand | None = None) -> Scenari
         )
     noise = None
     if source := scenario.bills.meters:
-        classes, schedule = [_metered(scenario, source)], scenario.schedule
-        stated = source.model_dump_json(exclude_none=True), schedule and schedule.model_dump_json()
-        noise = _noise_of(*stated, tuple(scenario.products), file_versions(source))
+        classes = [_metered(scenario, source)]
+        noise = _noise_of(source, tuple(scenario.products), scenario.schedule)
     else:
         market = costless(true_demand(scenario, demand), offer.day_types)
         sales = Sales.at(market.at(offer.prices)).by_class
@@ -92,10 +90,9 @@ def _billed(scenario: Scenario, payers: Payers) -> _Kinds:
     return payers.weights[kept], kwh[kept], old_charges[kept], new_charges[kept]
 
 
-@lru_cache(maxsize=1)  # a study's cells share one reading
+@remembered
 def _noise_of(
-    source: str, schedule: str | None, products: tuple[str, ...], _versions: object
+    source: DataSource, products: tuple[str, ...], schedule: Schedule | None
 ) -> CustomerNoise | None:
-    hours = Schedule.model_validate_json(schedule) if schedule else None
-    kwh = read_daily_use(DataSource.model_validate_json(source), products, schedule=hours)
+    kwh = read_daily_use(source, products, schedule=schedule)
     return None if kwh is None else CustomerNoise.of(kwh)
