@@ -12,11 +12,9 @@ from ..market.arrays import Array, Mask
 from ..market.hourly import HourlyLoad
 from ..market.schedule import Dates, is_listed
 from ..market.window import minutes_of
-from ..readers import DataSource
-from ..readers.formats.files import open_table
-from ..readers.formats.rollout import is_rollout
+from ..readers import DataSource, Readings
 from ..readers.hourly import hourly_load
-from ..readers.readings import interpret
+from ..readers.opening import open_source
 from .calendar import highest_each_year
 from .remembering import remembered
 
@@ -50,10 +48,9 @@ def _read(
     minutes: int,
     frame: pd.DataFrame | None,
 ) -> Record:
-    table = open_table(source, section, frame)
-    if is_rollout(table, source):
+    readings = open_source(source, section, products, zone, frame)
+    if not isinstance(readings, Readings):
         return Record(None)
-    readings = interpret(table, source, products, zone)
     priced = "price" in readings.series.values or source.price_file or source.rates
     return Record(hourly_load(readings, zone, minutes), bool(priced))
 

@@ -21,6 +21,7 @@ from ..readers import (
     read_marginal_costs,
 )
 from ..readers.formats.files import open_table
+from ..readers.opening import parsing_once
 from ..readers.readings import interpret
 from .averaging import averaged
 from .calendar import calendar_notes, day_types
@@ -66,6 +67,7 @@ def only_tables(settings: dict[str, Any], *names: str) -> dict[str, dict[str, An
     return apply_settings({name: {} for name in names}, settings)
 
 
+@parsing_once()
 def with_data(
     source: str | Path | Scenario, data: Data, hourly: bool = False
 ) -> tuple[Scenario, Observations]:
@@ -133,6 +135,7 @@ def with_average_prices(
     return averaged(scenario, known.customers, sales_at)
 
 
+@parsing_once()
 def resolve(
     scenario: Scenario, data: Data = None, demand: Demand | None = None, hourly: bool = False
 ) -> Scenario:

@@ -10,6 +10,7 @@ from ..readers import (
     DataSource,
     read_observations,
 )
+from ..readers.opening import parsing_once
 from .calendar import years_covered
 from .hours import (
     Record,
@@ -42,6 +43,7 @@ def observations_of(scenario: Scenario, data: Data = None) -> Observations:
     )
 
 
+@parsing_once()
 def with_dates(scenario: Scenario, data: Data = None) -> Scenario:
     """With the event days that the data show, and the years of its average day."""
     return _with_years(_with_events(scenario, data), data)

@@ -12,6 +12,7 @@ from ...market.hourly import HourlyLoad
 from ...market.sales import Sales
 from ...market.units import KWH_PER
 from ...readers.days.prices import wholesale_series
+from ...readers.opening import parsing_once
 from ...scenario.inputs import resolve
 from ...scenario.known import Known
 from ...scenario.observed import with_dates
@@ -47,6 +48,7 @@ class Setting:
     notes: list[str]
 
     @classmethod
+    @parsing_once()
     def of(cls, given: Scenario) -> Self:
         given = with_dates(given)
         scenario = resolve(given, hourly=True)

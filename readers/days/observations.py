@@ -12,9 +12,9 @@ from ...market.progress import task
 from ...market.schedule import Schedule
 from ...market.units import KWH_PER, EnergyUnit
 from ..cells.table import counted
-from ..formats.files import open_table
-from ..formats.rollout import is_rollout, read_rollout
-from ..readings import Readings, interpret
+from ..formats.rollout import read_rollout
+from ..opening import open_source
+from ..readings import Readings
 from ..source import DataSource
 from .arms import MAX_ARMS, Arms
 from .grid import ratio
@@ -40,12 +40,10 @@ def read_observations(
     `prices` is the tariff to assume if the data carry none. Demand that was not read in full,
     or whose price is not known, is NaN.
     """
-    table = open_table(source, "data", frame)
-    if is_rollout(table, source):
+    readings = open_source(source, "data", products, schedule and schedule.timezone, frame)
+    if not isinstance(readings, Readings):
         zone = schedule.timezone if schedule else source.timezone or "UTC"
-        return with_temperatures(read_rollout(table, products, schedule), source, zone)
-    readings = interpret(table, source, products, schedule and schedule.timezone)
-    del table
+        return with_temperatures(read_rollout(readings, products, schedule), source, zone)
     days = tally(readings, products, schedule, "data")
     if (clash := days.dates[1:] < (days.dates + days.spans)[:-1]).any():
         raise InputError(

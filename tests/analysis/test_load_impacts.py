@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hourly import CRITICAL, TIMES, around, owners, pjm, summer_load, write_load
 
+from ratestep.readers import opening
 from ratestep.reports import figures, save
 from ratestep.reports.page import account_of
 from ratestep.sim import load_scenario, recommend, simulate, solve
@@ -116,3 +117,14 @@ def test_a_market_calibrated_to_arcturus_lands_on_its_curve(family, curve, slope
     assert (seen.product, seen.price_ratio) == ("peak", pytest.approx(3))
     assert seen.predicted == pytest.approx(-0.011 - slope * np.log(3))
     assert seen.arcturus == pytest.approx(-0.011 - 0.065 * np.log(3))
+
+
+@pytest.mark.parametrize("command", [solve, recommend])
+def test_a_file_is_parsed_once_for_its_events_days_and_hours(command, tmp_path, monkeypatch):
+    opened, open_table = [], opening.open_table
+    monkeypatch.setattr(opening, "open_table", lambda *a: opened.append(a) or open_table(*a))
+    scenario = around(write_load(tmp_path), CRITICAL)
+    before = command(scenario).load.peak.before_mw
+    assert len(opened) == 1
+    write_load(tmp_path, MW=2 * summer_load())
+    assert command(scenario).load.peak.before_mw == pytest.approx(2 * before)
