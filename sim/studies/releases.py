@@ -44,7 +44,8 @@ def _release_reader() -> Callable[[], str]:
         from pathlib import Path
 
         digest = hashlib.sha256()
-        for package in ("market", "estimators", "policies", "utility", "sim"):
+        # Those that a run passes through, as far as this release has them.
+        for package in "market billing estimators policies scenario utility analysis sim".split():  # noqa: SIM905
             try:
                 (folder,) = import_module(f"ratestep.{package}").__path__
             except ImportError:

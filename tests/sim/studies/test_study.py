@@ -95,6 +95,14 @@ def test_a_dask_cluster_equals_one_worker_and_its_faults_are_named(serial, tmp_p
     assert_same(study(SHORT, 12, GRID, jobs=1, folder=tmp_path), serial)
 
 
+@pytest.mark.parametrize("package", ["billing", "scenario", "analysis"])
+def test_other_code_on_a_worker_is_another_release(package, tmp_path, monkeypatch):
+    ours = releases._release_reader()()
+    (tmp_path / "edited.py").write_text("edited = True")
+    monkeypatch.setattr(f"ratestep.{package}.__path__", [str(tmp_path)])
+    assert releases._release_reader()() != ours
+
+
 def test_only_the_models_own_failures_are_kept(tmp_path, monkeypatch):
     grid = {"objective.net_revenue": [4, 6]}
     with monkeypatch.context() as patch:
