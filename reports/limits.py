@@ -1,9 +1,15 @@
-"""The limits that hold prices back, in words. Results name them by their scenario keys."""
+"""What holds prices back, in words. Results name limits by their scenario keys."""
 
 from collections.abc import Iterable
 
+from ..policies.metrics import GUARDED
 from ..sim import Scenario
 from .account import listed, spelt, stated
+
+_GUARDED = (
+    "the step aimed at marginal cost plus a markup, as the paper's formula is unreliable at "
+    "these elasticities"
+)
 
 
 def limits_in_words(scenario: Scenario, names: Iterable[str]) -> list[str]:
@@ -45,6 +51,11 @@ def limits_sentences(scenario: Scenario, names: Iterable[str], lead: str = "") -
     """One paragraph, or none if nothing binds."""
     phrases = limits_in_words(scenario, names)
     return [lead + " ".join(f"{phrase}." for phrase in phrases)] if phrases else []
+
+
+def guard_in_words(guard: str) -> str:
+    """Why a step set its usual rule aside. Results put the paper's own guard in its terms."""
+    return _GUARDED if guard == GUARDED else guard
 
 
 def limits_cell(scenario: Scenario, limited_by: str) -> str:

@@ -12,7 +12,7 @@ from .bills import bill_sentence, bills_picture, bills_table
 from .drawing import style
 from .drawing.price_figures import price_paths
 from .drawing.style import INK, Figure, panels, styled
-from .limits import limits_sentences
+from .limits import guard_in_words, limits_sentences
 from .load import load_pictures, load_sentences
 from .phrases import PRODUCT, either, estimates_table, price_unit, price_writer, sum_of
 from .verdict import verdict_picture, verdict_sentence
@@ -65,7 +65,7 @@ def account(advice: Recommendation) -> Account:
     answer += [bill_sentence(advice.bills), *load_sentences(scenario, advice.load, advice.bills)]
     answer += limits_sentences(scenario, advice.step.limited_by)
     if advice.step.guard and advice.basis != "trial":
-        answer.append(f"At this review, {advice.step.guard}.")
+        answer.append(f"At this review, {guard_in_words(advice.step.guard)}.")
     tables += [
         *estimates_table(scenario, advice.tables()["estimates"], brief=False),
         bills_table(advice.bills, scenario),

@@ -15,7 +15,7 @@ from .assumptions import (
 )
 from .bills import bill_sentence, bills_picture, bills_table
 from .drawing import rollout_figures
-from .limits import limits_cell, limits_sentences
+from .limits import guard_in_words, limits_cell, limits_sentences
 from .load import load_pictures, load_sentences
 from .phrases import (
     PRODUCT,
@@ -107,7 +107,7 @@ def _answer(rollout: Rollout) -> list[str]:
             f"of a year's revenue {'over' if share >= 0 else 'under'}-collected.",
         )
     answer += [
-        f"After period{'s' * (len(periods) > 1)} {spans(periods)}, {guard}."
+        f"After period{'s' * (len(periods) > 1)} {spans(periods)}, {guard_in_words(guard)}."
         for guard, periods in summary["guards"].items()
     ]
     answer += limits_sentences(scenario, summary["binding"], "Limits shape the optimum. ")

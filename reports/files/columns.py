@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...sim import Scenario
-from ..limits import limits_cell
+from ..limits import guard_in_words, limits_cell
 from ..parameters import parameter_name, parameter_unit
 from ..phrases import CHARGES
 
@@ -84,6 +84,7 @@ _HEADINGS = {
     "estimated": "Runs with an estimate",
     "gain": "Gain over the old tariff",
     "gain_std_error": "Std. error",
+    "guard": "Why the usual rule was set aside",
     "held_out_error": "Error on held-out weeks",
     "kwh": "Use",
     "last_year": "Last year's demand",
@@ -172,6 +173,7 @@ def in_words(scenario: Scenario, rows: pd.DataFrame) -> pd.DataFrame:
     plainly: dict[str, Callable[[str], object]] = {
         "parameter": partial(parameter_name, scenario),
         "limited_by": partial(limits_cell, scenario),
+        "guard": guard_in_words,
         "charge": lambda charge: CHARGES.get(charge, charge),
         **dict.fromkeys(_ROW_UNITS, lambda key: meaning("", key).heading),
         **dict.fromkeys(["month", "worst_month"], partial(pd.Period, freq="M")),

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenarios import ORACLE, paper, rollout
 
+from ratestep.policies.metrics import GUARDED
 from ratestep.reports import report_html
 from ratestep.reports.account import spans
 from ratestep.reports.limits import limits_in_words
@@ -114,3 +115,9 @@ def test_an_estimate_has_the_places_that_its_error_supports():
     rows = pd.DataFrame({"estimate": [-0.041352, 45.134], "std_error": [0.0481, 8.12]})
     written = intervals_table("", rows.assign(upper=[0.05263, np.inf], truth=np.nan), {})
     assert written.rows == [["−0.041", "0.048", "0.053"], ["45.1", "8.1", "–"]]
+
+
+def test_the_guard_is_told_in_words_and_keeps_its_key_in_the_json():
+    result = rollout({"world.periods": 4})
+    assert "After periods 2 and 3, the step aimed at marginal cost plus a markup" in told(result)
+    assert result.to_dict()["guards"][GUARDED] == [2, 3]
