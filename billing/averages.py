@@ -45,9 +45,8 @@ class OtherCharges:
 
     def differ_in(self, period: int) -> bool:
         """Whether anything but prices may differ from today."""
-        return self.fixed_charge(period) != self.fixed[0] or (
-            self.redesigned and period >= self.switch
-        )
+        switched = self.redesigned and period >= self.switch
+        return switched or self.fixed_charge(period) != self.fixed[0]
 
     def monthly(self, name: str, period: int) -> float:
         others = self.new if period >= self.switch else self.old

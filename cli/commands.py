@@ -160,10 +160,8 @@ def study(
         from ..scenario.toml import parse_values
         from ..sim.studies.checkpoint import folder_among
 
-        scenario, grid = (
-            scenario_from(source, settings, seed=seed),
-            assignments(vary, "--vary", parse_values),
-        )
+        scenario = scenario_from(source, settings, seed=seed)
+        grid = assignments(vary, "--vary", parse_values)
         folders = []
 
         def folder(fingerprint: str) -> Path:

@@ -148,14 +148,13 @@ class Search:
             return self.errors
         if self._expects_wandering and pattern.spread > 10 * LEAST_NOISE:
             return "robust" if forgets(*remembered(model, params), pattern) else "wandering"
-        if (pattern.dependent or pattern.misfit) and wanders(
-            *remembered(model, params), pattern, self.observations, self.mean.tariffs
-        ):
+        suspect, tariffs = pattern.dependent or pattern.misfit, self.mean.tariffs
+        if suspect and wanders(*remembered(model, params), pattern, self.observations, tariffs):
             return "wandering"
         # The plain formula is simply wrong for discounted days or a control group.
         discounted = ((self.sample.weights > 0) & (self.sample.weights < 1)).any()
         needed = discounted or self.sample.level_shocks is not None
-        return "robust" if pattern.dependent or pattern.misfit or needed else "plain"
+        return "robust" if suspect or needed else "plain"
 
 
 def converged(model: DemandLikelihood, start: Array) -> Any:

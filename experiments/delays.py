@@ -20,10 +20,8 @@ def measure(quick: bool) -> pd.DataFrame:
         "world.review_every": [1] if quick else [1, 2, 3, 6],
         "world.delay_days": [0, 30] if quick else [0, 30, 60, 120],
     }
-    columns, tables = (
-        [*grid, "price_error_median", "price_error_median_se", "outcomes_oscillating"],
-        [],
-    )
+    columns = [*grid, "price_error_median", "price_error_median_se", "outcomes_oscillating"]
+    tables = []
     for policy, settings in POLICIES.items():
         paper = load_scenario("paper", settings | {"world.periods": 4 if quick else 144})
         cells = study(paper, 1 if quick else 12, grid, jobs=jobs(quick)).cells

@@ -14,10 +14,8 @@ BELIEF = {"model": "exponential", "lambda": [7, 10.5, 14, 21], "q0": 100}
 
 def measure(quick: bool) -> pd.DataFrame:
     paper = load_scenario("paper", {"estimator.prior": BELIEF, "world.periods": 4 if quick else 36})
-    start, aim = (
-        np.array(paper.tariff.prices),
-        solve(paper.with_settings({"demand": BELIEF})).prices,
-    )
+    start = np.array(paper.tariff.prices)
+    aim = solve(paper.with_settings({"demand": BELIEF})).prices
     preset = {"policy.method": "schedule", "policy.max_change": np.inf, "policy.prices": [aim]}
     phase_ins = [
         np.geomspace(start, aim, steps + 1)[1:] for steps in ([3] if quick else [3, 6, 12, 24, 35])

@@ -110,9 +110,8 @@ class CumulativeCost:
         return stacking.T @ cost_curvature(self.by_level, stacking @ quantities) @ stacking
 
     def _stacking(self, quantities: Array) -> Array:
-        return np.kron(np.eye(quantities.shape[-1] // self.levels), np.tri(self.levels)).astype(
-            float
-        )
+        periods = quantities.shape[-1] // self.levels
+        return np.kron(np.eye(periods), np.tri(self.levels)).astype(float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,9 +100,8 @@ class Observations:
         if self.hours is not None:
             covered, usual = self.hours, types.shares @ types.hours
         elif len(types.shares) == 1 and len(self):
-            usual = covered.mean(
-                axis=0
-            )  # with no schedule, only the data show how often it is sold
+            # With no schedule, only the data show how often a product is sold.
+            usual = covered.mean(axis=0)
         read = covered.sum(axis=0, where=np.isfinite(self.demands))
         return np.nansum(self.demands, axis=0) / np.maximum(read, 1e-300) * usual
 

@@ -43,11 +43,9 @@ def _nerc(year: int) -> tuple[date, ...]:
         start = date(year, month, from_day)
         return start + timedelta((weekday - start.weekday()) % 7)
 
-    memorial, labor, thanksgiving = (
-        first(MONDAY, 5, 25),
-        first(MONDAY, 9, 1),
-        first(THURSDAY, 11, 22),
-    )
+    memorial = first(MONDAY, 5, 25)
+    labor = first(MONDAY, 9, 1)
+    thanksgiving = first(THURSDAY, 11, 22)
     fixed = date(year, 1, 1), date(year, 7, 4), date(year, 12, 25)
     observed = (day + timedelta(day.weekday() == SUNDAY) for day in fixed)
     return (*observed, memorial, labor, thanksgiving)

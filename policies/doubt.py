@@ -76,13 +76,11 @@ def doubt_about(
         return None
     anchor = observations.last_year().posted_prices().mean(axis=0)  # where the level is best known
     state, *others = (costless(each, types).at(anchor) for each in (demand, *nudged()))
-    scales = np.sqrt(
-        change_basis(anchor) / np.maximum(state.quantities, 1e-9 * state.quantities.max())
-    )
+    sold = np.maximum(state.quantities, 1e-9 * state.quantities.max())
+    scales = np.sqrt(change_basis(anchor) / sold)
     slopes = -np.outer(scales, scales) * state.jacobian
-    changes = np.outer(scales, scales) * (
-        np.array([other.jacobian for other in others]) - state.jacobian
-    )
+    nudges = np.array([other.jacobian for other in others]) - state.jacobian
+    changes = np.outer(scales, scales) * nudges
     elasticities, directions = np.linalg.eigh((slopes + slopes.T) / 2)
     errors = np.sqrt(((changes @ directions) ** 2).sum(axis=(0, 1))) / NUDGE
     shortfalls = (_WELL_KNOWN + errors / _WILD) * errors - elasticities

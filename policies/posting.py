@@ -29,9 +29,8 @@ def post(review: Review, step: Step) -> Step:
         )
     if _plainly_allowed(review, step, proposal):
         return replace(step, prices=proposal, earning=None)
-    allowed = review.constraints & _step_caps(
-        review, proposal if step.target is None else step.target
-    )
+    aim = proposal if step.target is None else step.target
+    allowed = review.constraints & _step_caps(review, aim)
     prices, reasons = allowed.nearest(proposal), []
     if step.earning is not None and review.objective.net_revenue is not None:
         steered = _meet_revenue(review, step.earning, review.objective.net_revenue, prices, allowed)
@@ -64,16 +63,11 @@ def change_basis(prices: Array, crossing: Mask | bool = False) -> Array:
 def _plainly_allowed(review: Review, step: Step, proposal: Array) -> bool:
     """Most steps touch nothing, and need no programme solved."""
     steered = step.earning is not None and review.objective.net_revenue is not None
-    if (
-        steered
-        or review.tick
-        or review.max_bill_change
-        or review.constraints.active(proposal).any()
-    ):
+    rules = steered or review.tick or review.max_bill_change
+    if rules or review.constraints.active(proposal).any():
         return False
-    return bool(
-        (np.abs(proposal - review.prices) < review.max_change * change_basis(review.prices)).all()
-    )
+    room = review.max_change * change_basis(review.prices)
+    return bool((np.abs(proposal - review.prices) < room).all())
 
 
 def _step_caps(review: Review, aim: Array) -> Constraints:
@@ -96,9 +90,8 @@ def _meet_revenue(
     best = state = market.at(proposal)
     if state.revenue <= 0 or (state.net_revenue >= requirement and not review.objective.exact):
         return proposal
-    reluctance = np.maximum(state.quantities, 1e-6 * state.quantities.max()) / change_basis(
-        proposal
-    )
+    sold = np.maximum(state.quantities, 1e-6 * state.quantities.max())
+    reluctance = sold / change_basis(proposal)
     aim = state.prices
     for _ in range(_MOST_CORRECTIONS):
         gap, slope = requirement - state.net_revenue, state.gradient(NET_REVENUE)
@@ -109,9 +102,8 @@ def _meet_revenue(
         metric = np.diag(reluctance) + urgency * np.outer(slope, slope)
         move = allowed.best(state.prices, gradient, metric) - state.prices
         # Without a cap, a straight line through a flat stretch of revenue would leap too far.
-        state = market.at(
-            state.prices + move / max(1.0, 2 * np.abs(move / change_basis(state.prices)).max())
-        )
+        largest = np.abs(move / change_basis(state.prices)).max()
+        state = market.at(state.prices + move / max(1.0, 2 * largest))
         if abs(requirement - state.net_revenue) < abs(gap):
             best = state
         elif aim is best.prices:

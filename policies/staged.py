@@ -52,9 +52,7 @@ class Staged:
         estimate = review.estimate
         if estimate.demand is None:
             return self._step_blind(review)
-        doubt = (
-            doubt_about(estimate, review.observations, review.day_types) if self.cautious else None
-        )
+        doubt = self.cautious and doubt_about(estimate, review.observations, review.day_types)
         demand = doubt.demand if doubt else estimate.demand
         if self.average_days:
             demand = with_observed_demands(demand, review, self.average_days)
@@ -91,11 +89,9 @@ class Staged:
             alpha = fastest_alpha(convergence_rates(metric, state.hessian(weights), held))
         else:
             alpha = self.alpha
-        if (
-            self.rule == "unguarded"
-            and (low := (state.prices + alpha * (target - state.prices)).min()) <= 0
-        ):
-            raise Diverged(f"unguarded Eq. 28 asked for a price of {low:.4g}")
+        lowest = (state.prices + alpha * (target - state.prices)).min()
+        if self.rule == "unguarded" and lowest <= 0:
+            raise Diverged(f"unguarded Eq. 28 asked for a price of {lowest:.4g}")
         prices = _damped(state, target, alpha)
         return Step(prices, target, alpha, beta, guard, market if steer else None)
 

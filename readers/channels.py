@@ -51,9 +51,9 @@ def demand_rows(table: Table, times: Times, meter: str | None) -> Mask:
         if name in (*times.columns, *times.end_columns, *table.stacked, PRODUCT):
             continue
         is_channel = name in (METERS, BLOCK_COLUMN) or bool(matching([name], _HEADING))
-        if not is_numeric(table, name) and (
-            is_channel or matching([*{*table.sample(name)}], _TAKEN)
-        ):
+        if is_numeric(table, name):
+            continue
+        if is_channel or matching([*{*table.sample(name)}], _TAKEN):
             wanted &= ~_other_rows(table, times, name, meter, wanted)
     return wanted
 

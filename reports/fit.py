@@ -143,10 +143,8 @@ def _fitted(fit: Fit) -> Figure:
     figure, all_axes = panels(
         2 * len(groups), columns=2, height=1.6 if len(groups) > 1 else 2.6, sharex=True
     )
-    handles, dots = (
-        {},
-        {"marker": ".", "linestyle": "", "markersize": 2.5, "color": GREY, "rasterized": True},
-    )
+    handles = {}
+    dots = {"marker": ".", "linestyle": "", "markersize": 2.5, "color": GREY, "rasterized": True}
     for left, right, (name, part) in zip(
         all_axes[::2], all_axes[1::2], groups.items(), strict=True
     ):

@@ -101,9 +101,8 @@ def _answer(study: Study) -> list[str]:
         )
     elif count > 1:
         lead = f"With {label}, "
-        answer += [f"The cells are not ranked as plans: {obstacle.partition(';')[0]}."] * bool(
-            obstacle
-        )
+        if obstacle:
+            answer.append(f"The cells are not ranked as plans: {obstacle.partition(';')[0]}.")
     if pd.notna(row["loss_mean"]):
         gradualism = either(
             scenario, row["loss_from_gradualism_mean"], "cost {}", "gained {}", "cost nothing"

@@ -20,10 +20,8 @@ _NEAR = 0.05
 
 def account(choice: WindowChoice) -> Account:
     solution, several = choice.solution, len(choice.hours) > 1
-    scenario, seasons = (
-        solution.scenario,
-        dict(list(choice.candidates.groupby("season", sort=False))),
-    )
+    scenario = solution.scenario
+    seasons = dict(list(choice.candidates.groupby("season", sort=False)))
     best = [f"{hours} ({season})" if several else hours for season, hours in choice.hours.items()]
     gains = either(scenario, choice.gain, "gains {}", "loses {}", "gains nothing")
     answer = [
@@ -91,17 +89,12 @@ def _closeness(choice: WindowChoice, rows: pd.DataFrame) -> str:
     )
     today = rows[rows["hours"].isin(choice._today) & (rows["rank"] > 1) & ~rows["reversed"]]
     if len(today):
-        hours, rank, short = (
-            today["hours"].iloc[0],
-            today["rank"].iloc[0],
-            _behind(rows)[today.index],
-        )
+        hours = today["hours"].iloc[0]
+        rank = today["rank"].iloc[0]
+        short = _behind(rows)[today.index]
         sentence += f" Today's, {hours}, ranks {rank} and gains {percent(short.iloc[0])} less."
-    if (
-        (top := rows.iloc[int(rows["gain"].argmax())])["gain"]
-        > (1 + _NEAR) * rows["gain"].iloc[0]
-        > 0
-    ):
+    top = rows.iloc[int(rows["gain"].argmax())]
+    if top["gain"] > (1 + _NEAR) * rows["gain"].iloc[0] > 0:
         sentence += (
             f" With its role reversed, {top['hours']} would gain "
             f"{percent(top['gain'] / rows['gain'].iloc[0] - 1)} more, so review the other "

@@ -14,24 +14,14 @@ from ..market.arrays import Array
 from ..market.day_types import DayTypes
 from ..market.sales import EVERYONE, Sales
 from ..market.welfare import costless
-from ..readers import (
-    DataSource,
-    Readings,
-    read_customers,
-    read_marginal_costs,
-)
+from ..readers import DataSource, Readings, read_customers, read_marginal_costs
 from ..readers.formats.files import open_table
 from ..readers.opening import parsing_once
 from ..readers.readings import interpret
 from .averaging import averaged
 from .calendar import calendar_notes, day_types
 from .errors import validated
-from .hours import (
-    OWN_EVENTS,
-    awaits_events,
-    read_record,
-    with_highest_days,
-)
+from .hours import OWN_EVENTS, awaits_events, read_record, with_highest_days
 from .known import Known
 from .observed import Data, observations_of, unpriced_observations, with_dates, with_hours
 from .scenario import Scenario
@@ -144,12 +134,8 @@ def resolve(
     The hourly load is read if a cost of capacity needs it, or if `hourly` asks for it.
     """
     scenario = with_average_prices(with_dates(scenario, data), data, demand)
-    if (
-        scenario.world.replay
-        and scenario.data
-        and data is None
-        and not scenario._derived.daily_load
-    ):
+    replays = scenario.world.replay and scenario.data and data is None
+    if replays and not scenario._derived.daily_load:
         scenario = scenario._with_derived(daily_load=observations_of(scenario))
     if hourly or (scenario.cost and scenario.cost.capacity):
         scenario = with_hours(scenario, data)
@@ -171,12 +157,10 @@ def resolve(
             "fixed": cost.fixed,
         }
         notes += remarks
+    sections = {"demand": scenario.demand, "estimator.prior": scenario.estimator.prior}
     wanting = {
         key: section
-        for key, section in {
-            "demand": scenario.demand,
-            "estimator.prior": scenario.estimator.prior,
-        }.items()
+        for key, section in sections.items()
         if isinstance(section, Calibrated) and section.quantities is None
     }
     if wanting and (scenario.data or data is not None):

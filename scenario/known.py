@@ -97,10 +97,8 @@ class Known:
         load, schedule, products = self.hourly_load, self.schedule, self.products
         if load is None or schedule is None:
             return None
-        owners, hours = (
-            schedule.assign(load.times, products),
-            schedule.hours_by_day(load.dates, products),
-        )
+        owners = schedule.assign(load.times, products)
+        hours = schedule.hours_by_day(load.dates, products)
         bounce = self.bounce(load, owners)
         return LoadShape.of(load, owners, hours, self.day_types, self.offer.prices, bounce)
 

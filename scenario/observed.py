@@ -6,18 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..market import InputError, Observations
-from ..readers import (
-    DataSource,
-    read_observations,
-)
+from ..readers import DataSource, read_observations
 from ..readers.opening import parsing_once
 from .calendar import years_covered
-from .hours import (
-    Record,
-    read_record,
-    with_dearest_days,
-    with_highest_days,
-)
+from .hours import Record, read_record, with_dearest_days, with_highest_days
 from .scenario import Scenario
 
 Data = Observations | pd.DataFrame | None

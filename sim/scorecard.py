@@ -67,9 +67,8 @@ class Scorecard:
         """Each price's change from the period before, as a share."""
         before = np.vstack([self.prices[:1], self.prices[:-1]])
         aims = [p.step.target for p in self.periods if p.step and p.step.target is not None]
-        crossing = (np.vstack([self.prices, *aims]) < 0).any(axis=0) & (
-            self.supplier.constraints.box[0] < 0
-        )
+        negative = (np.vstack([self.prices, *aims]) < 0).any(axis=0)
+        crossing = negative & (self.supplier.constraints.box[0] < 0)
         return (self.prices - before) / change_basis(before, crossing)
 
     @cached_property
@@ -155,10 +154,10 @@ class Scorecard:
                 as_weathered(demand, self.observations.prices[days], self.weather[days])
                 for demand, days in zip(demands, spans, strict=True)
             ]
-        values = {id(demand): demand for demand in demands}
+        distinct = {id(demand): demand for demand in demands}  # a user's own may have no hash
         values = {
             key: {n: x for family in families for n, x in family.values(demand).items()}
-            for key, demand in values.items()
+            for key, demand in distinct.items()
         }
         return [values[id(demand)] | others for demand in demands]
 

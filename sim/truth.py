@@ -43,10 +43,8 @@ class Truth:
 def unfold(world: WorldSection, supplier: Supplier, demand: Demand) -> Truth:
     sales = Sales.at(supplier.market(demand).at(supplier.tariff))
     objective, markets = supplier.objective(sales, demand), list(_markets(world, supplier, demand))
-    optima, out_of_reach = (
-        {markets[0]: checked_optimum(supplier, markets[0], objective, supplier.tariff)},
-        set(),
-    )
+    optima = {markets[0]: checked_optimum(supplier, markets[0], objective, supplier.tariff)}
+    out_of_reach = set()
     for period, (before, market) in enumerate(pairwise(markets), 1):
         if market in optima:
             continue

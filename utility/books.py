@@ -50,9 +50,8 @@ def keep_books(
     known, objective = supplier.known, supplier.objective(today, believed)
     balance, due = 0.0, objective.net_revenue
     if known.objective and known.objective.balancing and due is not None:
-        balance = known.objective.balance + _beyond(
-            due, supplier, observations, costs, period, believed
-        )
+        collected = _beyond(due, supplier, observations, costs, period, believed)
+        balance = known.objective.balance + collected
     usage = _Usage(supplier, observations, today)
     return Books(costs[max(costs)], objective, balance, usage)
 

@@ -48,12 +48,9 @@ class Utility:
     @property
     def doubt(self) -> Doubt | None:
         known = self.supplier.known
-        cautious = known.policy.cautious
-        return (
-            doubt_about(self.estimate, self.observations, known.offer.day_types)
-            if cautious
-            else None
-        )
+        if not known.policy.cautious:
+            return None
+        return doubt_about(self.estimate, self.observations, known.offer.day_types)
 
     @property
     def believed_demand(self) -> Demand:
@@ -64,9 +61,8 @@ class Utility:
 
     def books(self, period: int) -> Books:
         supplier, seen = self.supplier, self.observations
-        today = seen.opening_sales or Sales.at(
-            supplier.market(self.believed_demand).at(supplier.tariff)
-        )
+        if (today := seen.opening_sales) is None:
+            today = Sales.at(supplier.market(self.believed_demand).at(supplier.tariff))
         believed = self.believed_demand if supplier.capacity else None
         return keep_books(supplier, seen, today, self.costs, period, believed)
 

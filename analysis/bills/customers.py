@@ -86,7 +86,5 @@ def _on_linear_tariffs(scenario: Scenario) -> tuple[list[CustomerGroup], list[st
         return use @ (factors * prices) + scenario._other_charges.fixed_charge(period)
 
     shown = {name: row for row, name in enumerate(names)}
-    return [CustomerGroup(EVERYONE, "customer", shown, sample.weights, bills)], [
-        *notes,
-        *sample.notes,
-    ]
+    group = CustomerGroup(EVERYONE, "customer", shown, sample.weights, bills)
+    return [group], [*notes, *sample.notes]

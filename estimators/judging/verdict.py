@@ -119,10 +119,8 @@ def _doubt(name: str, checks: list[Check]) -> tuple[str, str] | None:
     # A lag unsettles the other specifications too, so it is the first to name.
     for check in sorted((c for c in checks if not c.placebo), key=lambda c: c.name != SLOW):
         other = check.responses[name]
-        gap, size = (
-            abs(other.estimate - found.estimate),
-            max(abs(other.estimate), abs(found.estimate)),
-        )
+        gap = abs(other.estimate - found.estimate)
+        size = max(abs(other.estimate), abs(found.estimate))
         if not other.lower <= found.estimate <= other.upper and gap > _MATERIAL * size:
             mend = "Set estimator.adjustment = true." if check.name == SLOW else _MORE_VARIATION
             return f"is {other.estimate:.2g} with {check.name}, against {found.estimate:.2g}", mend

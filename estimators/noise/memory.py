@@ -80,9 +80,8 @@ def _strays_at_like_prices(
     carried = min(max((pattern.persistence * (within + between) - between) / within, 0.0), 0.9)
     expected = within / counts.sum() * (1.05 + carried) / (0.95 - carried)
     overall = between / np.count_nonzero(counts)
-    return at_like_prices > overall / 4 and _beyond_chance(
-        at_like_prices / expected, paired, pattern
-    )
+    sizeable = at_like_prices > overall / 4
+    return sizeable and _beyond_chance(at_like_prices / expected, paired, pattern)
 
 
 def _beyond_chance(ratio: float, terms: Mask, pattern: ResidualPattern) -> bool:

@@ -43,9 +43,8 @@ def on_the_tick(
                 0, allowed & Constraints.between(slope[None], least, least + inf, ["revenue"])
             )
     for constraints in choices:
-        if (
-            rounded := _round_in_turn(prices, tick, constraints, metric, order.tolist())
-        ) is not None:
+        rounded = _round_in_turn(prices, tick, constraints, metric, order.tolist())
+        if rounded is not None:
             return rounded
     raise InfeasibleError(
         f"no prices on a tick of {tick:g} keep the limits and caps; use a finer limits.tick or a "

@@ -30,9 +30,8 @@ _FORMS = {
 
 @lru_cache(maxsize=4096)  # each column's sample is asked about several times
 def is_number(cell: str) -> bool:
-    return (digits := _digits(cell)) is not None and any(
-        f.fullmatch(digits) for f in _FORMS.values()
-    )
+    digits = _digits(cell)
+    return digits is not None and any(form.fullmatch(digits) for form in _FORMS.values())
 
 
 def is_numeric(table: Table, name: str) -> bool:

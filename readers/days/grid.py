@@ -68,9 +68,8 @@ class Grid:
             pieces = np.searchsorted(edges, end) - first
             each = np.repeat(np.arange(len(rows)), pieces)
             piece = first[each] + np.arange(len(each)) - (np.cumsum(pieces) - pieces)[each]
-            seconds = np.minimum(end[each], edges[piece + 1]) - np.maximum(
-                start[each], edges[piece]
-            )
+            begins = np.maximum(start[each], edges[piece])
+            seconds = np.minimum(end[each], edges[piece + 1]) - begins
             cells = self._cells[piece] + groups[rows[each]].astype(np.int64) * self.hours.size
             np.add.at(sums, cells, rates[rows[each]] * seconds)
             np.add.at(covered, cells, seconds.astype(float))

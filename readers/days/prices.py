@@ -66,10 +66,8 @@ def read_marginal_costs(
         *prices.notes,
         f"Marginal costs are mean prices from {grid.dates[0]} to {grid.dates[-1]}.",
     ]
-    if (
-        share := seconds.sum()
-        / np.broadcast_to(grid.seconds, (len(grid.dates), len(products))).sum()
-    ) < 0.99:
+    whole = np.broadcast_to(grid.seconds, (len(grid.dates), len(products))).sum()
+    if (share := seconds.sum() / whole) < 0.99:
         notes.append(f"{prices.name} has prices for only {share:.0%} of that time.")
     return sums / seconds, tuple(notes)
 

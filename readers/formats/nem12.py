@@ -138,9 +138,8 @@ def _cells(days: list[_Day]) -> pa.Table:
     which = np.repeat(np.arange(len(days)), counts)
     midnights = np.array([day.day for day in days], "datetime64[s]").view(np.int64) - _MARKET_TIME
     lengths = (DAY // counts)[which]
-    starts = midnights[which] + lengths * (
-        np.arange(len(which)) - (counts.cumsum() - counts)[which]
-    )
+    places = np.arange(len(which)) - (counts.cumsum() - counts)[which]
+    starts = midnights[which] + lengths * places
     estimated = np.concatenate([day.estimated for day in days]).astype(np.int8)
     instant = pa.timestamp("s", "UTC")
     return pa.table(

@@ -51,11 +51,8 @@ class Clash:
             name for name in matching(telling, STATUS) if self._tells_apart(self._is_actual(name))
         ]
         rest = [name for name in telling if name not in (*versions, *self.times.end_columns)]
-        if (
-            cause := self._clocks_went_back()
-            or self._wrong_time(rest)
-            or self._series(rest, versions)
-        ):
+        cause = self._clocks_went_back() or self._wrong_time(rest) or self._series(rest, versions)
+        if cause:
             raise self._error(cause)
         if not versions:
             raise self._error(self._twelve_hours() or self._no_time_of_day())
@@ -91,9 +88,8 @@ class Clash:
         if is_numeric(table, name):
             return read_numbers(table, name)[self.rows]
         stamps = parse_stamps(table, table.text(name).take(self.rows), self.times.order)
-        return np.multiply(stamps.days, DAY, dtype=float) + np.nan_to_num(stamps.seconds).astype(
-            float
-        )
+        seconds = np.nan_to_num(stamps.seconds).astype(float)
+        return np.multiply(stamps.days, DAY, dtype=float) + seconds
 
     def _clocks_went_back(self) -> str | None:
         if not self.times.clocked or np.isfinite(self.times.offsets[self.rows]).all():

@@ -117,9 +117,8 @@ def _never_happened(table: Table, times: Times, zone: str, row: int) -> InputErr
     stamp = " ".join(table.cell(name, row) for name in times.columns)
     key, wall = table.key("timezone"), int(times.wall[row])
     if times.slot_dates is not None and wall - (day := int(times.slot_dates[row])) >= DAY:
-        example = zone_that_repeats(np.array([day + 5400])) or zone_that_repeats(
-            np.array([day + 9000])
-        )
+        half_past_one, half_past_two = np.array([[day + 5400], [day + 9000]])
+        example = zone_that_repeats(half_past_one) or zone_that_repeats(half_past_two)
         mend = f'set {key} to the local zone of the file, such as "{example}"'
         return table.fault(
             f"{stamp!r} is past the end of a day that has no 25th hour in {zone}; "

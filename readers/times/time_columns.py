@@ -121,6 +121,5 @@ def _time_of_day(table: Table, date: list[str], clocks: list[str]) -> list[str]:
 def _divides_days(table: Table, name: str, date: str) -> bool:
     """Whether a column holds numbers that differ within one date."""
     days, numbers = table.sample(date), table.sample(name)
-    return mostly(numbers, is_number) and len(set(zip(days, numbers, strict=False))) > len(
-        set(days)
-    )
+    pairs = set(zip(days, numbers, strict=False))
+    return mostly(numbers, is_number) and len(pairs) > len(set(days))

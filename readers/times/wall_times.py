@@ -72,11 +72,9 @@ def read_times(table: Table) -> tuple[Table, Times]:
     ending = table.source.stamps == "end" if table.source.stamps else evidently_ending
     slot_dates = None
     if slot:  # numbering from 1 or from 0 has already settled which interval a row is
-        ending, slot_dates, spans = (
-            False,
-            wall - seconds.astype(np.float64),
-            np.full(len(wall), slot, np.float32),
-        )
+        ending = False
+        slot_dates = wall - seconds.astype(np.float64)
+        spans = np.full(len(wall), slot, np.float32)
     clocked = bool(np.isfinite(stamps.seconds).any())
     times = Times(
         columns,

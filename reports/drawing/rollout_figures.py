@@ -59,10 +59,8 @@ def estimates(rollout: Rollout) -> Figure:
             (handles["Truth"],) = axes.plot(rows["period"], rows["truth"], color=INK, **DASHED)
         # The first intervals can be vast; scale to the later ones.
         later = rows.tail(max(len(rows) * 7 // 8, 1))[["lower", "upper", "truth"]].to_numpy()
-        low, high = (
-            np.nanmin(later),
-            min(np.nanmax(later), 20 * rows["estimate"].abs().median() + 1),
-        )
+        low = np.nanmin(later)
+        high = min(np.nanmax(later), 20 * rows["estimate"].abs().median() + 1)
         margin = 0.25 * (high - low) or 0.05 * abs(high) or 1.0
         axes.set_ylim(low - margin, high + margin)
         axes.set(title=literal(name, 32), ylabel=literal(rows["unit"].iloc[0]))

@@ -36,11 +36,9 @@ class Cohorts:
 
     def __init__(self, scenario: Scenario, customers: float) -> None:
         assert scenario.enrolment and scenario._derived.population
-        self.plan, self.population, self.seed = (
-            scenario.enrolment,
-            scenario._derived.population,
-            scenario.seed,
-        )
+        self.plan = scenario.enrolment
+        self.population = scenario._derived.population
+        self.seed = scenario.seed
         everyone = round(min(customers, _MOST_CUSTOMERS))
         waves = [(wave.period, round(wave.share * everyone)) for wave in self.plan.waves]
         if not waves[0][1]:

@@ -41,9 +41,7 @@ class Ledger:
         changed = self._charges(period) - self._charges(0)
         chosen_charges = daily_charge((enrolled - share * everyone) @ changed) / self._kwh_per_unit
         selection = chosen_charges + (use - share) * self._sales @ (prices - supplier.tariff)
-        uncharged = (1 - share) * (
-            supplier.in_period(period).fixed_revenue - supplier.fixed_revenue
-        )
+        rise = supplier.in_period(period).fixed_revenue - supplier.fixed_revenue
         left = (everyone - enrolled) @ self._old_bills / (everyone @ self._old_bills)
         left *= self._sales @ supplier.tariff + supplier.fixed_revenue
 
@@ -54,7 +52,7 @@ class Ledger:
             offered=invited.sum() / everyone.sum(),
             enrolled=share,
             use=use,
-            charges_gap=chosen_charges - uncharged,
+            charges_gap=chosen_charges - (1 - share) * rise,
             selection_revenue=selection,
             bill_change_enrolled=change(enrolled),
             bill_change_declined=change(invited - enrolled),
@@ -67,10 +65,8 @@ class Ledger:
         self._worst_rises[groups] = np.maximum(self._worst_rises[groups], rises)
         self._last_bills[groups] = bills
         counts, joined = self._cohorts.counts, self._cohorts.joined
-        values, weights = (
-            np.append(self._worst_rises, 0),
-            np.append(joined, (counts - joined).sum()),
-        )
+        values = np.append(self._worst_rises, 0)
+        weights = np.append(joined, (counts - joined).sum())
         return float(np.quantile(values, _SHOCKED, weights=weights, method="inverted_cdf"))
 
     def _bills(self, prices: Array, period: int) -> Array:

@@ -41,10 +41,8 @@ class Shared:
         if self._twins_loss is not None:
             return self._twins_loss
         told = scenario.estimator.model_copy(update={"method": "oracle"})
-        scenario, parts = (
-            scenario.model_copy(update={"estimator": told}),
-            replace(parts, estimator=None),
-        )
+        scenario = scenario.model_copy(update={"estimator": told})
+        parts = replace(parts, estimator=None)
         looks: set[str] = set()
         setting = self._setting("twin", scenario, parts)
         twin = roll_out(scenario, parts, setting, partial(_WatchedUtility, looks))

@@ -45,10 +45,8 @@ def test_trials_take_the_prices_in_turn_first_with_the_step_and_then_against_it(
 
 @pytest.mark.parametrize(("gap", "exact"), [(0.3, False), (0.3, True), (-0.3, True), (-0.3, False)])
 def test_posting_meets_a_requirement_by_equal_percentages(gap, exact):
-    objective, market = (
-        Objective(net_revenue=TODAY + gap, exact=exact),
-        Market(FixedDemand(SALES), MARKET.cost),
-    )
+    objective = Objective(net_revenue=TODAY + gap, exact=exact)
+    market = Market(FixedDemand(SALES), MARKET.cost)
     step = post(review(objective=objective), Step(PRICES, earning=market))
     steered = exact or gap > 0
     assert_allclose(step.prices, PRICES * (1 + steered * gap / (SALES @ PRICES)), 1e-6)

@@ -44,11 +44,9 @@ def test_any_spelling_gives_the_true_days(path, data):
     kwh = np.random.default_rng(pick(1, 2, 3)).uniform(0, pick(2, 5000), len(edges) - 1).round(3)
     unit, scale = pick(("kWh", 1), ("Wh", 1000), ("kW", 60 / minutes))
     heading, times = pick(("Start", edges[:-1]), ("Interval end", edges[1:]))
-    separator, marks, grouping = (
-        pick(*",;\t|"),
-        str.maketrans(pick(".,", ",."), ".,"),
-        pick("", ","),
-    )
+    separator = pick(*",;\t|")
+    marks = str.maketrans(pick(".,", ",."), ".,")
+    grouping = pick("", ",")
     numbers = [f"{value * scale:{grouping}.3f}".translate(marks) for value in kwh]
     rows = [f'{t}{separator}"{n}"' for t, n in zip(times.strftime(stamp), numbers, strict=True)]
     rows = (rows + rows[-pick(1, 5) :] * pick(0, 1))[:: pick(1, -1)]

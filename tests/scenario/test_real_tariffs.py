@@ -161,10 +161,8 @@ def test_a_urdb_tariff_on_meters_agrees_with_their_real_bills(meters, seasonal, 
 
 def test_dropped_demand_charges_are_recovered_from_prices(seasonal):
     scenario = TIERED.with_settings({"old_tariff": {"urdb": seasonal}, "bills.load_factor": 0.5})
-    kept, dropped = (
-        solve(scenario),
-        solve(scenario.with_settings({"new_tariff.demand_charges": []})),
-    )
+    kept = solve(scenario)
+    dropped = solve(scenario.with_settings({"new_tariff.demand_charges": []}))
     markets = [each.optimum.state.market for each in (kept, dropped)]
     assert [m.fixed_revenue * MONTH for m in markets] == pytest.approx([7 + 8, 7], rel=1e-3)
     assert dropped.optimum.state.net_revenue == pytest.approx(kept.today.net_revenue)
