@@ -23,6 +23,5 @@ def test_quick_mode_writes_its_table_and_figure(script, tmp_path, monkeypatch):
         pytest.skip("the public data files are not beside the checkout")
     table = pd.read_csv(tmp_path / f"{script.stem}.csv")
     assert table.select_dtypes("number").notna().any(axis=1).all()
-    assert (tmp_path / f"{script.stem}.png").exists() == (
-        script.stem not in ("accuracy", "real_load", "benchmark")
-    )
+    draws = "def draw(" in script.read_text(encoding="utf-8") or script.stem == "rollout"
+    assert (tmp_path / f"{script.stem}.png").exists() == draws
