@@ -34,7 +34,7 @@ def draw(table: pd.DataFrame):
     for axes, (policy, rows) in zip(panels, table.groupby("policy", sort=False), strict=True):
         grids = rows.pivot(index="world.review_every", columns="world.delay_days")
         errors, swinging = grids["price_error_median"], grids["outcomes_oscillating"]
-        image = axes.imshow(errors, cmap="Blues", norm="log", vmin=0.002, vmax=0.5, aspect="auto")
+        image = axes.imshow(errors, cmap="Blues", norm="log", vmin=5e-4, vmax=0.02, aspect="auto")
         for (row, column), error in np.ndenumerate(errors):
             label = f"{error:.1%}" + "\noscillates" * bool(swinging.iloc[row, column] >= 0.5)
             axes.text(
@@ -44,7 +44,7 @@ def draw(table: pd.DataFrame):
                 ha="center",
                 va="center",
                 size=7,
-                color="white" if error > 0.05 else "black",
+                color="white" if error > 0.006 else "black",
             )
         axes.set_xticks(range(errors.shape[1]), errors.columns)
         axes.set_yticks(range(errors.shape[0]), errors.index)
