@@ -25,14 +25,14 @@ Row = tuple[str, str, str, float, float]
 COLUMNS = ["work", "beside", "unit", "ours", "yardstick"]
 
 
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    """The median time."""
-    times = []
-    for _ in range(repeats):
+def in_turn(rounds: int, *works: Callable[[], object]) -> list[float]:
+    """Each one's median seconds. They take turns, so that a slow spell falls on them all alike."""
+    times = np.zeros((rounds, len(works)))
+    for turn, place in np.ndindex(times.shape):
         start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
+        works[place]()
+        times[turn, place] = time.perf_counter() - start
+    return np.median(times, axis=0).tolist()
 
 
 def output_of(*command: str | Path) -> str:
@@ -40,8 +40,8 @@ def output_of(*command: str | Path) -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True, env=compiled).stdout
 
 
-def timed_rollout(scenario: Scenario, repeats: int) -> float:
-    return seconds(lambda: simulate(scenario).to_dict(), repeats)
+def roll_out(scenario: Scenario) -> object:
+    return simulate(scenario).to_dict()
 
 
 def timed_study(runs: int, jobs: int) -> tuple[float, float]:
@@ -66,7 +66,7 @@ def write_load(path: Path) -> Path:
 
 
 def rollouts(quick: bool, repeats: int, folder: Path) -> Iterator[Row]:
-    horizon, runs = ({"world.periods": 3}, 2) if quick else ({}, 100)
+    horizon, runs = ({"world.periods": 3}, 2) if quick else ({}, 20)
     paper, homes, waves = (
         load_scenario(name, horizon) for name in ("paper", "residential", "waves")
     )
@@ -77,19 +77,23 @@ def rollouts(quick: bool, repeats: int, folder: Path) -> Iterator[Row]:
         for period in range(1, paper.world.periods):
             start = textbook_fit(observations[: 30 * period], start).params
 
-    refits, beside = seconds(textbook_refits, (repeats + 1) // 2), "the textbook refits of paper"
-    rollout, residential = timed_rollout(paper, 5 * repeats), timed_rollout(homes, repeats)
-    one, more = (seconds(partial(study, paper, count, jobs=1), 1) for count in (1, 1 + runs))
     longer = paper.with_settings({"world.periods": 10 * paper.world.periods})
     peaked = homes.with_settings(
         {"data.file": write_load(folder / "load.csv"), "cost.capacity": 100}
     )
+    refits, one, more, rollout, residential, in_waves, with_capacity, tenfold = in_turn(
+        repeats,
+        textbook_refits,
+        *(partial(study, paper, count, jobs=1) for count in (1, 1 + runs)),
+        *(partial(roll_out, scenario) for scenario in (paper, homes, waves, peaked, longer)),
+    )
+    beside = "the textbook refits of paper"
     yield "One paper rollout", beside, "s", rollout, refits
     yield "One more run of a study, oracle included", beside, "s", (more - one) / runs, refits
     yield "One residential rollout", beside, "s", residential, refits
-    yield "A rollout in waves", "residential", "s", timed_rollout(waves, repeats), residential
-    yield "With a capacity cost", "residential", "s", timed_rollout(peaked, repeats), residential
-    yield "10× the periods", "1×", "s", timed_rollout(longer, repeats), rollout
+    yield "A rollout in waves", "residential", "s", in_waves, residential
+    yield "With a capacity cost", "residential", "s", with_capacity, residential
+    yield "10× the periods", "1×", "s", tenfold, rollout
 
 
 def studies(runs: int) -> Iterator[Row]:
@@ -102,30 +106,52 @@ def studies(runs: int) -> Iterator[Row]:
 def optima(repeats: int) -> Iterator[Row]:
     lambdas, flat = np.random.default_rng(0).uniform(8, 35, 168), np.full(168, 0.05)
     market = Market(ExponentialDemand(lambdas, 100), PowerCost(4 / 168, 120 / 168, 2))
-    ours = seconds(lambda: optimal_prices(market, Objective(0.5), flat), repeats)
-    textbook = seconds(lambda: eq19(lambdas[:12], 100, flat[:12]), repeats)
+    ours, textbook = in_turn(
+        repeats,
+        partial(optimal_prices, market, Objective(0.5), flat),
+        partial(eq19, lambdas[:12], 100, flat[:12]),
+    )
     yield "Optimal prices, 168 products", "Eq. 19 once, 12 products", "s", ours, textbook
 
 
 def fits(quick: bool, repeats: int, folder: Path) -> Iterator[Row]:
     with suppress(SystemExit):  # without the data, skip this row alone
         scenario = load_scenario(public_file("ontario/scenario.toml"))
-        record, times = pd.read_csv(public_file("ontario/actual.csv"), parse_dates=["date"]), []
+        record, cuts = pd.read_csv(public_file("ontario/actual.csv"), parse_dates=["date"]), []
         for years in (1.5,) if quick else (1.5, 15):
             kept = (record["date"] - record["date"].min()).dt.days < 365.25 * years
-            record[kept].to_csv(folder / "ontario.csv", index=False)
-            cut = scenario.with_settings({"data.file": folder / "ontario.csv"})
-            times.append(seconds(partial(fit, cut), (repeats + 1) // 2))
+            record[kept].to_csv(file := folder / f"ontario-{years}.csv", index=False)
+            cuts.append(scenario.with_settings({"data.file": file}))
+        times = in_turn(repeats, *(partial(fit, cut) for cut in cuts))
         yield "Fit and verdict, 15 years of Ontario", "its first 1.5", "s", times[-1], times[0]
+
+
+def command(*words: str | Path) -> Callable[[], str]:
+    return partial(output_of, Path(sys.executable).with_name("ratestep"), *words)
 
 
 def commands(repeats: int) -> Iterator[Row]:
     imports = "import statsmodels.api, simpy, matplotlib.pyplot"
-    yardstick = seconds(partial(output_of, sys.executable, "-c", imports), repeats)
-    for words in ("--help", "solve paper"):
-        command = partial(output_of, Path(sys.executable).with_name("ratestep"), *words.split())
-        ours = seconds(command, repeats)
-        yield f"ratestep {words}", "importing statsmodels, SimPy and pyplot", "s", ours, yardstick
+    yardstick, helping, solving = in_turn(
+        repeats,
+        partial(output_of, sys.executable, "-c", imports),
+        command("--help"),
+        command("solve", "paper"),
+    )
+    beside = "importing statsmodels, SimPy and pyplot"
+    yield "ratestep --help", beside, "s", helping, yardstick
+    yield "ratestep solve paper", beside, "s", solving, yardstick
+
+
+def windows(folder: Path) -> Iterator[Row]:
+    with suppress(SystemExit):  # without the data, skip these rows alone
+        load, prices = (public_file(f"loads/pjm-{name}.csv") for name in ("load", "prices"))
+        zone = "--timezone=America/New_York"
+        command("init", "--data", load, "--wholesale", prices, zone, "--out", folder)()
+        for capacity in (0, 98.5):
+            words = folder / "scenario.toml", f"--set=cost.capacity={capacity}", "--out"
+            both = (command(name, *words, folder / name) for name in ("windows", "solve"))
+            yield f"ratestep windows, capacity {capacity}", "solve", "s", *in_turn(3, *both)
 
 
 def reading() -> Iterator[Row]:
@@ -141,7 +167,7 @@ def billing(customers: int) -> Iterator[Row]:
 
 
 def measure(quick: bool) -> pd.DataFrame:
-    repeats = 1 if quick else 5
+    repeats = 1 if quick else 7
     with tempfile.TemporaryDirectory() as name:
         rows = [
             *rollouts(quick, repeats, Path(name)),
@@ -149,8 +175,8 @@ def measure(quick: bool) -> pd.DataFrame:
             *fits(quick, repeats, Path(name)),
             *billing(2 if quick else 1000),
         ]
-    if not quick:  # these start new processes, which is never quick
-        rows += [*studies(100), *commands(repeats), *reading()]
+        if not quick:  # these start new processes, which is never quick
+            rows += [*studies(100), *commands(repeats), *windows(Path(name)), *reading()]
     table = pd.DataFrame(rows, columns=COLUMNS)
     return table.assign(ratio=table["ours"] / table["yardstick"])
 

@@ -7,6 +7,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -56,14 +57,14 @@ def pysam_bills(record: dict[str, Any], kwh: np.ndarray) -> np.ndarray:
     return np.array(bills)
 
 
-def timed(work: Callable[[], np.ndarray], repeats: int) -> tuple[float, np.ndarray]:
-    """The median CPU time, and the result."""
-    times, results = [], []
-    for _ in range(repeats):
-        start = time.process_time()
-        results.append(work())
-        times.append(time.process_time() - start)
-    return float(np.median(times)), results[0]
+def timed(work: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
+    """The CPU time, and the result."""
+    start, result = time.process_time(), work()
+    return time.process_time() - start, result
+
+
+def our_bills(kwh: np.ndarray) -> np.ndarray:
+    return monthly_bills(TARIFF, Load(kwh, START, 60)).total
 
 
 def measure(customers: int = 1000) -> dict[str, float]:
@@ -71,11 +72,11 @@ def measure(customers: int = 1000) -> dict[str, float]:
     rng = np.random.default_rng(0)
     many = rng.gamma(2, rng.uniform(0.05, 0.8, (10 * customers, 1)), (10 * customers, 8760))
     few = many[:customers]
-    seconds, ours = timed(lambda: monthly_bills(TARIFF, Load(few, START, 60)).total, 5)
-    tenfold, _ = timed(lambda: monthly_bills(TARIFF, Load(many, START, 60)).total, 3)
+    turns = [[timed(partial(our_bills, kwh))[0] for kwh in (few, many)] for _ in range(7)]
+    (seconds, tenfold), ours = np.median(turns, axis=0).tolist(), our_bills(few)
     yardstick = np.nan
     if find_spec("PySAM"):
-        yardstick, theirs = timed(lambda: pysam_bills(to_urdb(TARIFF), few), 1)
+        yardstick, theirs = timed(lambda: pysam_bills(to_urdb(TARIFF), few))
         if (gap := np.abs(ours - theirs).max()) > 0.005:
             raise RuntimeError(f"a monthly bill differs from PySAM's by {gap:.3f}")
     return {"seconds": seconds, "tenfold_seconds": tenfold, "pysam_seconds": yardstick}
