@@ -9,11 +9,12 @@ from ...market.arrays import Array, solve
 Errors = Literal["plain", "robust", "wandering"]
 
 _MOST_PERSISTENCE = 0.97
-_STATSMODELS_NAMES = {"plain": "nonrobust", "robust": "HAC", "wandering": "wandering"}
-_DESCRIPTIONS = {
-    "plain": "Standard errors are plain: they take the noise for independent.",
-    "robust": "Standard errors are robust (HAC) to noise that is shared, or lasts for days.",
-    "wandering": "Standard errors allow for noise that wanders for years, sized by REML.",
+# For each kind of errors: statsmodels' name for it, and the note under its table.
+_KINDS = {
+    "plain": ("nonrobust", "are plain: they take the noise for independent"),
+    "robust": ("HAC", "are robust (HAC) to noise that is shared, or lasts for days"),
+    "wandering": ("wandering", "allow for noise that wanders for years, sized by REML"),
+    "clustered": ("cluster", "are clustered by meter or group"),
 }
 
 
@@ -29,15 +30,18 @@ def set_covariance(results: Any, errors: Errors) -> Array:
             covariance, freedom = robust_covariance(plain, scores, prior, day_weights)
         else:
             errors = "plain"
-    results.normalized_cov_params = (
-        model.covariance(params)
-        if errors == "wandering"
-        else covariance * (results.nobs / max(results.df_resid, 1))
-    )
-    results.use_t, results.df_resid_inference = True, freedom
-    results.errors, results.cov_type = errors, _STATSMODELS_NAMES[errors]
-    results.cov_kwds = {"description": _DESCRIPTIONS[errors]}
+    if errors == "wandering":
+        adopt_errors(results, errors, model.covariance(params), freedom)
+    else:
+        adopt_errors(results, errors, covariance * results.nobs / max(results.df_resid, 1), freedom)
     return plain
+
+
+def adopt_errors(results: Any, kind: str, covariance: Array, freedom: float) -> None:
+    results.errors, results.normalized_cov_params = kind, covariance
+    results.use_t, results.df_resid_inference = True, freedom
+    results.cov_type, note = _KINDS[kind]
+    results.cov_kwds = {"description": f"Standard errors {note}."}
 
 
 def robust_covariance(

@@ -10,6 +10,7 @@ import numpy as np
 from ...market import Estimate, Observations
 from ...market.arrays import Array, Mask
 from ..diagnostics import pattern_of
+from ..noise.covariance import adopt_errors
 from ..prior import Penalty
 from ..search import Maximum, Search, converged
 from .arms import ArmTotals, share_between_arms
@@ -55,10 +56,7 @@ class TrialSearch(Search):
                 return None
             start = results.params
         assert results is not None
-        results.normalized_cov_params = model.covariance(start)
-        results.use_t, results.df_resid_inference = True, model.freedom(start)
-        results.errors, results.cov_type = "clustered", "cluster"
-        results.cov_kwds = {"description": "Standard errors are clustered by meter or group."}
+        adopt_errors(results, "clustered", model.covariance(start), model.freedom(start))
         plain = np.linalg.inv(-model.hessian(start)).diagonal()[:-1]
         shares = model.penalty.precisions * model.penalty.stated * plain
         pattern = pattern_of(model, start)._replace(misfit=False)  # the days' levels are free
