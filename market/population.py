@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import nnls
 
 from .arrays import Array
 
@@ -31,6 +30,8 @@ class CustomerNoise(NamedTuple):
     @classmethod
     def of(cls, kwh: Array) -> Self | None:
         """Match the variogram of use by meter, day and product. None if the record is too small."""
+        from scipy.optimize import nnls  # slow to import
+
         read = np.isfinite(kwh)
         kept = read.sum(axis=(1, 2)) >= 0.9 * read.any(axis=0).sum()
         if kept.sum() < _LEAST_METERS or kwh.shape[1] < _LEAST_DAYS:

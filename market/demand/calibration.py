@@ -1,7 +1,6 @@
 """Markets built from today's prices and quantities and an assumed elasticity."""
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from ..arrays import Array
 from ..day_types import DayTypes
@@ -28,6 +27,8 @@ def calibrate_exponential(
 
     The mean is weighted by quantity, and the quantities are those of an average day.
     """
+    from scipy.optimize import least_squares  # slow to import
+
     prices, quantities = np.asarray(prices, dtype=float), np.asarray(quantities, dtype=float)
     types = day_types or DayTypes.uniform(len(prices))
     offers = types.offers(prices)

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.optimize import linprog, nnls
 
 from ..arrays import Array, Mask, has_cholesky_factor, solve, solve_lower
 from ..errors import InfeasibleError, NoAnswerError
@@ -109,6 +108,8 @@ class Constraints:
         Returns x and the rows that hold it there. Rows join only once they are broken, since a
         ratio limit brings n² of them.
         """
+        from scipy.optimize import nnls  # slow to import
+
         working = np.zeros(len(self.bounds), dtype=bool)
         solution, held = point, working.copy()
         bounds = self.bounds + _SLACK * level
@@ -130,6 +131,8 @@ class Constraints:
 
     def _contradiction(self) -> InfeasibleError:
         """Name a set of limits that cannot all hold, and from which none can be spared."""
+        from scipy.optimize import linprog
+
         names = np.array(self.names)
         certificate = linprog(
             np.zeros(len(names)),

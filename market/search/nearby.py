@@ -8,7 +8,6 @@ from contextlib import suppress
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import nnls
 
 from ..arrays import Array, solve
 from ..errors import InputError
@@ -86,6 +85,8 @@ def _is_maximum(state: MarketState, multiplier: float, metric: Array, rows: Arra
         return False
     if not len(limits):
         return True
+    from scipy.optimize import nnls  # slow to import
+
     pinned = null_space(limits).shape == free.shape  # so that any μ would do
     unexplained = nnls(limits.T, state.gradient(_weights(multiplier)))[1]
     return not pinned and unexplained < 1e-7 * (1 + multiplier) * state.quantities.sum()

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from pyarrow import parquet
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from ...market.errors import InputError
@@ -82,6 +81,8 @@ def _check_unpacked_size(path: Path) -> None:
 
 
 def read_parquet(path: Path) -> Sheet:
+    from pyarrow import parquet  # slow to import
+
     try:
         with parquet.ParquetFile(path) as file:
             if file.metadata.num_rows > MAX_ROWS:

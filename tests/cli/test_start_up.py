@@ -8,7 +8,8 @@ SOLVE = """
 import sys
 from ratestep.cli.commands import app
 app(["solve", "paper"], standalone_mode=False)
-print(sorted({"statsmodels", "scipy.stats", "simpy", "joblib", "matplotlib"} & set(sys.modules)))
+slow = {"statsmodels", "scipy.stats", "scipy.optimize", "simpy", "joblib", "matplotlib"}
+print(sorted(slow & set(sys.modules)))
 """
 
 
