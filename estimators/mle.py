@@ -17,7 +17,7 @@ from .mean import MeanModel, Terms
 from .noise.covariance import Errors
 from .prior import Penalty
 from .sample import make_sample, usable
-from .search import Search
+from .search import Maximum, Search
 from .trials.estimating import TrialSearch, best_evidence
 
 _NO_MAXIMUM = (
@@ -149,7 +149,7 @@ class MaximumLikelihood:
         if previous is not None and previous.identified and previous.results is not None:
             resumed = replace(search, earlier=previous.results.model)
             found = resumed.best(_carried_over(previous.results, search))
-            if found and not why_unidentified(found.plain, observations, found.results.params):
+            if found and (found.unaided or _identified(found, observations)):
                 return describe(found, observations)
         start = search.data_start()
         reason = why_unidentified(search.model(), observations, start)
@@ -167,6 +167,10 @@ class MaximumLikelihood:
                 estimate, identified=False, parameters={}, reason=reason, warnings=doubts
             )
         return estimate
+
+
+def _identified(found: Maximum, observations: Observations) -> bool:
+    return not why_unidentified(found.plain, observations, found.results.params)
 
 
 def _carried_over(results: Any, search: Search) -> Array:

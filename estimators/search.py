@@ -43,6 +43,12 @@ class Maximum(NamedTuple):
     def variances(self) -> Array:
         return self.results.normalized_cov_params.diagonal()[:-1]
 
+    @property
+    def unaided(self) -> bool:
+        """Whether the data alone have a single maximum here, which shows that they identify it."""
+        own = self.results.model is self.plain and not self.plain.penalty.precisions.any()
+        return own and self.results.df_resid > 0
+
 
 @dataclass(frozen=True, eq=False)
 class Search:

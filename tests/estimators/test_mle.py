@@ -104,3 +104,11 @@ def test_forgetting_tracks_a_change(forgetting):
     change = {"world.events": [{"period": 14, "demand": 1.3}], "policy.probe": 0.1}
     assert rollout(change, forgetting).estimate.demand.q0 == pytest.approx(130, 0.06)
     assert rollout(change, estimator__errors="robust").estimate.demand.q0 < 120
+
+
+@pytest.mark.parametrize("model", ["exponential", "ces"])
+def test_a_window_that_slides_past_the_last_change_of_prices_identifies_nothing(model):
+    steps = {"policy.method": "schedule", "policy.prices": [[0.055, 0.05, 0.045, 0.046]]}
+    forgetful = {"estimator.window_days": 90, "estimator.model": model, "world.periods": 5}
+    fits = rollout(steps, forgetful).totals["fit"].tolist()
+    assert fits == ["unidentified", "identified", "identified", "unidentified", "unidentified"]
