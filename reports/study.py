@@ -121,6 +121,10 @@ def _answer(study: Study) -> list[str]:
             f"Against the optimum, going gradually {gradualism}. Not knowing demand cost "
             f"{unknown}.",
         ]
+    if pd.notna(row.get("measured_mean")):
+        answer.append(
+            f"The waves measured the response in {percent(row['measured_mean'])} of runs."
+        )
     each = f" in each of {count} cells" if count > 1 else ""
     failed = int(cells["failed"].sum()) or "none"
     answer += told_sentence(cell["believed_family"] for cell in study.to_dict()["cells"])
@@ -137,12 +141,16 @@ def _tables(study: Study) -> list[Table]:
     outcomes = {
         f"outcomes_{name.replace(' ', '_')}": (name.capitalize(), percent) for name in OUTCOMES
     }
-    amount = money_writer(study.scenario, cells["loss_mean"].astype(float))
+
+    def like(column: str) -> Callable[[float], str]:
+        return money_writer(study.scenario, cells[column].astype(float) if column in cells else ())
+
+    gain, lead = f"{measure}_mean", f"{measure}_difference"
     losses = {
-        f"{measure}_mean": (f"{_MEASURES[measure].capitalize()} over the old tariff", amount),
-        "loss_from_gradualism_mean": ("Loss: going gradually", amount),
-        "loss_from_ignorance_mean": ("Loss: not knowing", amount),
-        f"{measure}_difference": ("Gain, against the first cell", amount),
+        gain: (f"{_MEASURES[measure].capitalize()} over the old tariff", like(gain)),
+        "loss_from_gradualism_mean": ("Loss: going gradually", like("loss_mean")),
+        "loss_from_ignorance_mean": ("Loss: not knowing", like("loss_mean")),
+        lead: ("Gain, against the first cell", like(lead)),
     }
     risks = {
         "largest_change_p95": ("Largest price change", percent),
@@ -156,7 +164,7 @@ def _tables(study: Study) -> list[Table]:
         "bill_shock_mean": ("Bill shock", percent),
         "selection_revenue_mean": (
             f"Selection, {study.scenario.units.currency} a day",
-            money_writer(study.scenario, cells.get("selection_revenue_mean", ())),
+            like("selection_revenue_mean"),
         ),
     }
     estimates = {
