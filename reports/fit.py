@@ -6,7 +6,7 @@ import numpy as np
 
 from ..estimators.trials.estimating import compares_arms
 from ..sim import Fit
-from .account import Account, Column, Picture, number, percent, table
+from .account import Account, Column, Picture, fixed, number, percent, table
 from .assumptions import FAMILY_NAMES
 from .drawing import style
 from .drawing.style import BLUE, FEW, GREY, INK, Figure, legend_below, literal, panels, styled
@@ -35,6 +35,8 @@ def account(fit: Fit) -> Account:
     own = fit.elasticities[fit.elasticities["demand"] == fit.elasticities["price"]]
     residuals, family = summary["residuals"], FAMILY_NAMES[fit.model]
     least, most = own["estimate"].min(), own["estimate"].max()
+    low, high = number(least, 2), number(most, 2)
+    span = f"are about {low}" if low == high else f"run from {low} to {high}"
     meaning = (
         f": a 10% rise in one price cuts its demand by about {-10 * own['estimate'].mean():.2g}%"
     )
@@ -42,11 +44,12 @@ def account(fit: Fit) -> Account:
         verdict_sentence(fit.verdict),
         f"The {family} model was fitted to {summary['readings']:,} readings from {dates[0]} to "
         f"{dates[-1]}{', with the stated prior' if fit.scenario.estimator.prior else ''}. "
-        f"Own-price elasticities run from {number(least, 2)} to {number(most, 2)}"
+        f"Own-price elasticities {span}"
         f"{meaning if most < 0 else ''}.",
         f"Readings scatter {percent(residuals['spread'])} around the model, with correlation "
-        f"{residuals['correlation']:z.2f} between products and {residuals['persistence']:z.2f} "
-        f"from one to the next.{_ALLOWANCES[summary['errors']]}",
+        f"{fixed(residuals['correlation'], 2)} between products and "
+        f"{fixed(residuals['persistence'], 2)} from one to the next."
+        f"{_ALLOWANCES[summary['errors']]}",
     ]
     checked = fit.comparison.set_index("model").loc[fit.model].to_dict()
     if np.isfinite(checked["gain"]):
@@ -64,11 +67,12 @@ def account(fit: Fit) -> Account:
         "note": ("Why not fitted", str),
     }
     notes = [with_plain_names(note, fit.scenario.products) for note in fit.comparison["note"]]
+    models = fit.comparison.assign(note=notes).replace({"model": FAMILY_NAMES})
     pairs = {"demand": "Demand for", "price": "Price of"}
     tables = [
         *estimates_table(fit.scenario, fit.estimates),
         intervals_table("Own-price elasticities", own, {"demand": "Product"}, brief=True),
-        table("Held-out weeks", fit.comparison.assign(note=notes), comparison, brief=True),
+        table("Held-out weeks", models, comparison, brief=True),
         intervals_table("All elasticities", fit.elasticities, pairs),
     ]
     pictures = verdict_picture(fit.verdict) | {

@@ -14,7 +14,7 @@ from ratestep.reports.limits import limits_in_words
 from ratestep.reports.page import account_of
 from ratestep.reports.parameters import parameter_name, with_plain_names
 from ratestep.reports.phrases import gained, intervals_table, money, price_writer
-from ratestep.sim import recommend, solve
+from ratestep.sim import fit, recommend, solve
 
 
 def told(result):
@@ -121,3 +121,11 @@ def test_the_guard_is_told_in_words_and_keeps_its_key_in_the_json():
     result = rollout({"world.periods": 4})
     assert "After periods 2 and 3, the step aimed at marginal cost plus a markup" in told(result)
     assert result.to_dict()["guards"][GUARDED] == [2, 3]
+
+
+def test_a_fit_names_its_models_and_writes_minus_signs():
+    result = rollout({"world.periods": 4})
+    account = account_of(fit(result.scenario, result.observations))
+    held_out = next(table for table in account.tables if table.title == "Held-out weeks")
+    assert {"CES", "free elasticity matrix"} < {row[0] for row in held_out.rows}
+    assert "−0.0" in account.answer[-1]
