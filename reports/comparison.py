@@ -50,21 +50,17 @@ def _answer(result: BillComparison) -> list[str]:
     def beside(difference: float) -> str:
         return f"{amount(abs(difference))} {'less' if difference < 0 else 'more'}"
 
-    month = result.months.iloc[int(result.months["change"].argmax())]
     tariffs = f"on {result.new.name} than on {result.old.name}"
     mean = (
         f"The mean bill goes from {amount(whole['old_bill'])} to {amount(whole['new_bill'])} a "
         f"month ({change(whole['change_share'])})."
     )
-    worst_month = (
-        f"The worst month is {_named(month['month'])}, when the mean bill "
-        f"{'falls by only' if month['change'] < 0 else 'rises by'} {amount(abs(month['change']))}."
-    )
+    worst_month = _worst_month(result.months, amount)
     if count == 1:
         verdict = (
             "more" if whole["share_who_lose"] else "less" if whole["share_who_gain"] else "no more"
         )
-        return [f"This customer pays {verdict} {tariffs}, at unchanged use.", mean, worst_month]
+        return [f"This customer pays {verdict} {tariffs}, at unchanged use.", mean, *worst_month]
     worst = result.customers.iloc[int(result.customers["worst_month_change"].argmax())]
     who = (
         f"customers, in a weighted sample of {count:,},"
@@ -77,8 +73,20 @@ def _answer(result: BillComparison) -> list[str]:
         f"{mean} Nine in ten pay between {beside(whole['change_p5'])} and "
         f"{beside(whole['change_p95'])} a month; in percent, from "
         f"{change(whole['change_share_p5'])} to {change(whole['change_share_p95'])}.",
-        f"{worst_month} The worst single bill is that of {worst['customer']} in "
+        *worst_month,
+        f"The worst single bill is that of {worst['customer']} in "
         f"{_named(worst['worst_month'])}: {beside(worst['worst_month_change'])}.",
+    ]
+
+
+def _worst_month(months: pd.DataFrame, amount: Callable[[Any], str]) -> list[str]:
+    if len(months) < 2:
+        return []
+    month = months.iloc[int(months["change"].argmax())]
+    moves = "falls by only" if month["change"] < 0 else "rises by"
+    return [
+        f"The worst month is {_named(month['month'])}, when the mean bill {moves} "
+        f"{amount(abs(month['change']))}."
     ]
 
 

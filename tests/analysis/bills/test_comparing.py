@@ -60,6 +60,13 @@ def test_the_command_against_a_hand_calculation(tmp_path):
     assert compare_bills("scenario.toml").to_dict() == summary
 
 
+@pytest.mark.parametrize(("days", "named"), [(31, False), (59, True)])
+def test_a_worst_month_is_named_only_among_several(days, named, tmp_path):
+    READINGS[READINGS["time"] <= HOURS[24 * days - 1]].to_csv("meters.csv", index=False)
+    bills(f"{FLAGS} --out a")
+    assert ("The worst month is" in (tmp_path / "a/report.html").read_text("utf-8")) == named
+
+
 def test_gaps_are_scaled_or_left_out_and_reported():
     lost = (READINGS["meter"] == "middle") & READINGS["time"].between("2025-01-10", "2025-01-12")
     lost |= (READINGS["meter"] == "large") & (READINGS["time"] > "2025-02-10")
