@@ -126,6 +126,13 @@ def test_the_summary_gives_the_answer_the_warnings_and_the_assumptions(results):
     assert "Periods: 20 rows." in lines
 
 
+def test_a_printed_page_is_wide_enough_and_repeats_its_labels(results):
+    summary, table, *_ = opened(results["rollout"])
+    assert summary.page_setup.orientation == "landscape"
+    assert summary.column_dimensions["A"].width * 7 / 96 < 11 - 2 * summary.page_margins.left
+    assert (table.print_title_rows, table.print_title_cols) == ("$1:$1", "$A:$A")
+
+
 def read_back(solution, texts):
     """Through a reader that shares no code with the writer."""
     extra = pd.DataFrame({"text": pd.Series(texts, dtype=object)})
