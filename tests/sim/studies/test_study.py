@@ -126,8 +126,20 @@ def test_a_stopped_study_resumes_to_the_same_tables(stop, tmp_path):
             return database.execute("select count(*) from runs").fetchone()[0]
         return 0
 
-    command = [sys.executable, "-c", "from ratestep.cli import main; main()", "study", "paper"]
-    command += ["--set", "world.periods=6", "--runs", "60", "--jobs", "2", "--out", tmp_path]
+    # A shell's background job, such as these tests may be, starts with SIGINT ignored.
+    heed = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [sys.executable, "-c", f"{heed}; from ratestep.cli import main; main()", "study"]
+    command += [
+        "paper",
+        "--set",
+        "world.periods=6",
+        "--runs",
+        "60",
+        "--jobs",
+        "2",
+        "--out",
+        tmp_path,
+    ]
     with subprocess.Popen(
         command, start_new_session=True, stderr=subprocess.PIPE, text=True
     ) as process:
