@@ -51,6 +51,7 @@ class DemandLikelihood(GenericLikelihoodModel):
         self.cells = pool(sample.logs, sample.weights, mean.cells)
         self.count = float(self.cells.weights.sum())
         self._roots = np.sqrt(self.cells.weights).ravel("F")
+        self._means = self.cells.means.ravel("F")
         self._unweighted = bool((self._roots == 1).all())
         self._skew = 1.0 if sample.level_shocks is None else 0.0
         self._latest: Moments | None = None
@@ -155,7 +156,7 @@ class DemandLikelihood(GenericLikelihoodModel):
 
     def _sum_up(self, coordinates: Array) -> Moments:
         fitted, design = self.mean.evaluate(coordinates)
-        errors = (self.cells.means - fitted).ravel("F") * self._roots
+        errors = (self._means - fitted.ravel("F")) * self._roots
         rows = design.reshape(len(errors), -1, order="F")
         rows = rows if self._unweighted else rows * self._roots[:, None]
         squares = errors @ errors + self.cells.scatter + self.count * LEAST_NOISE**2
