@@ -56,6 +56,8 @@ class _Basket(NamedTuple):
     log_index: Array  # log P, with a last axis of length one
     quantities: Array
     base_spending: Array
+    rises: Array  # `_power_of` log x
+    mean_rise: Array
 
 
 class LogDerivatives(NamedTuple):
@@ -111,9 +113,9 @@ class CESDemand(AnchoredDemand):
         return curvature + np.diag(own * quantities / prices)
 
     def log_derivatives(self, prices: Array) -> LogDerivatives:
-        gaps, weights, log_index, quantities, _ = self._basket(prices)
+        gaps, weights, log_index, quantities, _, rises, mean_rise = self._basket(prices)
         power, pull = 1 - self.substitution, self.substitution + self.daily_elasticity
-        moved = weights * _power_of(gaps, power)
+        moved = weights * (rises - mean_rise) / (1 + power * mean_rise)  # w × `_power_of` the gaps
         shares = weights + power * moved
         # At σ = 1 the general form is 0/0.
         terms = weights * gaps**2 / 2 if abs(power) < 1e-7 else gaps * shares / power
@@ -134,11 +136,12 @@ class CESDemand(AnchoredDemand):
         spending, logs, power = base * self.base_prices, np.log(relative), 1 - self.substitution
         total = np.maximum(spending.sum(axis=-1, keepdims=True), 1e-300)  # zero if none offered
         weights = spending / total
-        mean = (weights * _power_of(logs, power)).sum(axis=-1, keepdims=True)
+        rises = _power_of(logs, power)
+        mean = (weights * rises).sum(axis=-1, keepdims=True)
         log_index = np.log1p(power * mean) / power if power else mean
         gaps = logs - log_index
         quantities = base * np.exp(self.daily_elasticity * log_index - self.substitution * gaps)
-        return _Basket(gaps, weights, log_index, quantities, total)
+        return _Basket(gaps, weights, log_index, quantities, total, rises, mean)
 
 
 def _power_of(logs: Array, power: float) -> Array:
