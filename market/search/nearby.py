@@ -80,13 +80,18 @@ def _step(metric: Array, gradient: Array, rows: Array, gaps: Array) -> tuple[Arr
 
 def _is_maximum(state: MarketState, multiplier: float, metric: Array, rows: Array) -> bool:
     """On the near side of the monopoly's prices, concave, and pressing on every limit held."""
-    free, limits = null_space(rows), rows[1:]
-    if not (multiplier > -1 and is_positive_definite(free.T @ metric @ free)):
+    concave = is_positive_definite(metric) or _is_concave_along(rows, metric)
+    if not (multiplier > -1 and concave):
         return False
-    if not len(limits):
+    if not len(limits := rows[1:]):
         return True
     from scipy.optimize import nnls  # slow to import
 
-    pinned = null_space(limits).shape == free.shape  # so that any μ would do
+    pinned = null_space(limits).shape == null_space(rows).shape  # so that any μ would do
     unexplained = nnls(limits.T, state.gradient(_weights(multiplier)))[1]
     return not pinned and unexplained < 1e-7 * (1 + multiplier) * state.quantities.sum()
+
+
+def _is_concave_along(rows: Array, metric: Array) -> bool:
+    free = null_space(rows)
+    return is_positive_definite(free.T @ metric @ free)
