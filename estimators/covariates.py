@@ -80,9 +80,10 @@ class Controls:
             return None
         owners, picks = np.array(chosen).T
         table -= table.mean(axis=1, keepdims=True)
+        table /= np.maximum(np.sqrt(np.vecdot(table, table) / table.shape[1]), 1e-300)[:, None]
         return cls(
             [f"{labels[column]}[{observations.products[product]}]" for product, column in chosen],
-            table[picks].T / table.std(axis=1)[picks],
+            table[picks].T,
             owners,
             groups,
             weights * preferring(in_whole_years(observations.days)),
