@@ -36,6 +36,17 @@ class Moments(NamedTuple):
     error_squares: float
     error_total: float
 
+    def shifted(self, step: Array, coordinates: bytes) -> "Moments":
+        """At `coordinates`, which are a `step` away, were the mean linear."""
+        errors = self.design_errors - self.design_squares @ step
+        return self._replace(
+            coordinates=coordinates,
+            fitted=self.fitted + np.einsum("tip,p->ti", self.design, step),
+            design_errors=errors,
+            error_squares=self.error_squares - float(step @ (self.design_errors + errors)),
+            error_total=self.error_total - float(step @ self.design_totals),
+        )
+
 
 class DemandLikelihood(GenericLikelihoodModel):
     """log q = f(coordinates) − σ²/2 + σε, so that the noise has mean one.
@@ -72,6 +83,7 @@ class DemandLikelihood(GenericLikelihoodModel):
             quiet |= {
                 "extra_fit_funcs": {"scoring": fisher_scoring},
                 "polish": self.with_best_noise,
+                "glide": self._glide,
                 "nobs": len(self.endog),
             }
         return super().fit(start_params, method=method, **(quiet | options))
@@ -142,6 +154,12 @@ class DemandLikelihood(GenericLikelihoodModel):
         best = params.copy()
         best[-1] = log(2 * mean_square / (1 + sqrt(1 + self._skew * mean_square))) / 2
         return best
+
+    def _glide(self, params: Array, step: Array) -> Array:
+        """`params + step`, where the sums are then known without working out the mean again."""
+        moved = params + step
+        self._latest = self._moments(params).shifted(step[:-1], moved[:-1].tobytes())
+        return moved
 
     def _by_day(self, by_cell: Array) -> Array:
         pooled = len(by_cell) < len(self.sample.logs)

@@ -8,6 +8,7 @@ import numpy as np
 from ..market.arrays import Array, solve
 
 _CLOSE_ENOUGH = 1e-8  # squared distance to the maximum, in standard errors
+_ALMOST_THERE = 1e-5  # over so short a step, the mean is as good as straight
 _LOST_IN_ROUNDING = 1e-3
 _LONGEST_STEP = 1.5  # coordinates are logs or elasticities, so this is far
 _FARTHEST = 30.0
@@ -37,7 +38,8 @@ def fisher_scoring(
     """Minimise the mean negative log-likelihood.
 
     statsmodels' own Newton method takes every step in full, and so overshoots from a poor start.
-    `options` holds `nobs`, and `polish`, which improves a point at no cost.
+    `options` holds `nobs`; `polish`, which improves a point at no cost; and `glide`, which takes
+    the last short step on the slopes that are already known.
     """
     polish, count = options["polish"], options["nobs"]
     point, converged, iterations, last = polish(start), False, 0, None
@@ -52,6 +54,9 @@ def fisher_scoring(
         distance = -count * float(slope @ step)
         if not distance > _CLOSE_ENOUGH:
             converged = abs(distance) <= _CLOSE_ENOUGH
+            break
+        if converged := _one_step_will_do(last, distance):
+            value = loss(point := polish(options["glide"](point, step)))
             break
         heading = _Heading(point, step, distance)
         step, last = _hastened(last, heading, information), heading
@@ -70,6 +75,13 @@ def fisher_scoring(
         if converged := iterations >= _PATIENCE and count * (values[-_PATIENCE] - value) < _NO_GAIN:
             break
     return point, {"converged": bool(converged), "iterations": iterations, "fopt": value}
+
+
+def _one_step_will_do(last: _Heading | None, distance: float) -> bool:
+    """Whether the distance, shrinking as it just did, will then be close enough."""
+    if last is None or distance > _ALMOST_THERE:
+        return False
+    return distance * (distance / last.distance) < _CLOSE_ENOUGH
 
 
 def _hastened(last: _Heading | None, now: _Heading, information: Array) -> Array:

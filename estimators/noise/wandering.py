@@ -157,6 +157,9 @@ class WanderingLikelihood(DemandLikelihood):
             self._linear = coordinates.tobytes(), fitted, regression
         return self._linear[1:]
 
+    def _glide(self, params: Array, step: Array) -> Array:
+        return params + step  # its covariance needs the regression there in any case
+
     def _sum_up(self, coordinates: Array) -> Moments:
         fitted, (errors, designs, *_) = self._linearised(coordinates)
         size = len(coordinates)

@@ -148,6 +148,9 @@ class TrialLikelihood(DemandLikelihood):
     def with_best_noise(self, params: Array) -> Array:
         return np.append(params[:-1], self._log_noise)
 
+    def _glide(self, params: Array, step: Array) -> Array:
+        return params + step  # it has no sums of squares to shift
+
     def _at(self, params: Array) -> _Point:
         if self._point is None or self._point.coordinates != params[:-1].tobytes():
             self._point, self._clusters = self._work_out(params[:-1]), None
