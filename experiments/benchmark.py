@@ -18,21 +18,30 @@ import pandas as pd
 from harness import public_file, run
 from textbook import eq19, textbook_fit
 
-from ratestep.market import ExponentialDemand, Market, Objective, PowerCost, optimal_prices
+from ratestep.market import (
+    ExponentialDemand,
+    Market,
+    Objective,
+    Observations,
+    PowerCost,
+    optimal_prices,
+)
 from ratestep.sim import Scenario, fit, load_scenario, simulate, study
 
 Row = tuple[str, str, str, float, float]
 COLUMNS = ["work", "beside", "unit", "ours", "yardstick"]
 
 
-def in_turn(rounds: int, *works: Callable[[], object]) -> list[float]:
-    """Each one's median seconds. They take turns, so that a slow spell falls on them all alike."""
+def in_turn(
+    rounds: int, *works: Callable[[], object], average: Callable = np.median
+) -> list[float]:
+    """Each one's seconds. They take turns, so that a slow spell falls on them all alike."""
     times = np.zeros((rounds, len(works)))
     for turn, place in np.ndindex(times.shape):
         start = time.perf_counter()
         works[place]()
         times[turn, place] = time.perf_counter() - start
-    return np.median(times, axis=0).tolist()
+    return average(times, axis=0).tolist()
 
 
 def output_of(*command: str | Path) -> str:
@@ -65,32 +74,45 @@ def write_load(path: Path) -> Path:
     return path
 
 
+def textbook_refits(observations: Observations, count: int) -> Iterator[object]:
+    """A rollout's refits one by one, and then over again."""
+    while True:
+        start = np.log([15, 15, 15, 15, 90, 0.1])
+        for period in range(1, count + 1):
+            yield (start := textbook_fit(observations[: 30 * period], start).params)
+
+
+def against_the_textbook(paper: Scenario, homes: Scenario, passes: int) -> Iterator[Row]:
+    """All the refits outlast a slow spell, so each takes a turn of its own, and times are means."""
+    count, runs = paper.world.periods - 1, 5
+    ours = [partial(study, paper, each, jobs=1) for each in (1, 1 + runs)]
+    ours += [partial(roll_out, scenario) for scenario in (paper, homes)]
+    in_turn(1, *ours)  # for their imports
+    refits = textbook_refits(simulate(paper).observations, count)
+    refit, one, more, rollout, residential = in_turn(
+        passes * count, partial(next, refits), *ours, average=np.mean
+    )
+    for work, seconds in (
+        ("One paper rollout", rollout),
+        ("One more run of a study, oracle included", (more - one) / runs),
+        ("One residential rollout", residential),
+    ):
+        yield work, "the textbook refits of paper", "s", seconds, count * refit
+
+
 def rollouts(quick: bool, repeats: int, folder: Path) -> Iterator[Row]:
-    horizon, runs = ({"world.periods": 3}, 2) if quick else ({}, 20)
+    horizon = {"world.periods": 3} if quick else {}
     paper, homes, waves = (
         load_scenario(name, horizon) for name in ("paper", "residential", "waves")
     )
-    observations = simulate(paper).observations
-
-    def textbook_refits() -> None:
-        start = np.log([15, 15, 15, 15, 90, 0.1])
-        for period in range(1, paper.world.periods):
-            start = textbook_fit(observations[: 30 * period], start).params
-
+    yield from against_the_textbook(paper, homes, passes=1 if quick else 3)
     longer = paper.with_settings({"world.periods": 10 * paper.world.periods})
     peaked = homes.with_settings(
         {"data.file": write_load(folder / "load.csv"), "cost.capacity": 100}
     )
-    refits, one, more, rollout, residential, in_waves, with_capacity, tenfold = in_turn(
-        repeats,
-        textbook_refits,
-        *(partial(study, paper, count, jobs=1) for count in (1, 1 + runs)),
-        *(partial(roll_out, scenario) for scenario in (paper, homes, waves, peaked, longer)),
+    residential, in_waves, with_capacity, rollout, tenfold = in_turn(
+        repeats, *(partial(roll_out, each) for each in (homes, waves, peaked, paper, longer))
     )
-    beside = "the textbook refits of paper"
-    yield "One paper rollout", beside, "s", rollout, refits
-    yield "One more run of a study, oracle included", beside, "s", (more - one) / runs, refits
-    yield "One residential rollout", beside, "s", residential, refits
     yield "A rollout in waves", "residential", "s", in_waves, residential
     yield "With a capacity cost", "residential", "s", with_capacity, residential
     yield "10× the periods", "1×", "s", tenfold, rollout
