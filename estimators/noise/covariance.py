@@ -73,7 +73,8 @@ def newey_west(scores: Array, lags: int) -> Array:
 
     Two days share a window of lags + 1 days as often as Bartlett's weight says.
     """
-    windows = np.zeros((len(scores) + lags, scores.shape[1]), order="F")
-    for lag in range(lags + 1):
-        windows[lag : lag + len(scores)] += scores
-    return windows.T @ windows / (lags + 1)
+    # End to end with gaps of zeros, the columns are all summed in one pass.
+    padded = np.zeros((scores.shape[1], len(scores) + lags))
+    padded[:, : len(scores)] = scores.T
+    windows = np.convolve(padded.ravel(), np.ones(lags + 1))[: padded.size].reshape(padded.shape)
+    return windows @ windows.T / (lags + 1)
