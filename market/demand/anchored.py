@@ -90,6 +90,10 @@ class CESDemand(AnchoredDemand):
         return self._basket(prices).quantities.copy()
 
     def jacobian(self, prices: Array) -> Array:
+        return self._slopes(prices).copy()
+
+    @reused
+    def _slopes(self, prices: Array) -> Array:
         basket = self._basket(prices)
         quantities = basket.quantities
         pull = self._pull(basket) * quantities
@@ -104,7 +108,7 @@ class CESDemand(AnchoredDemand):
 
     def curvature(self, prices: Array, weights: Array) -> Array:
         """Σ_k weights_k ∇²q_k, from J = pull × q qᵀ − σ diag(q / m)."""
-        basket, slopes = self._basket(prices), self.jacobian(prices)
+        basket, slopes = self._basket(prices), self._slopes(prices)
         quantities, pull = basket.quantities, self._pull(basket)
         weighted, own = weights @ quantities, self.substitution * weights / prices
         spending_slope = (1 + self.daily_elasticity) * quantities / self._spending(basket)
@@ -121,7 +125,7 @@ class CESDemand(AnchoredDemand):
         terms = weights * gaps**2 / 2 if abs(power) < 1e-7 else gaps * shares / power
         by_substitution = -gaps - pull * terms.sum(axis=-1, keepdims=True)
         by_daily = log_index + np.zeros_like(gaps)
-        by_base = np.add(np.eye(gaps.shape[-1]), pull * moved[..., None, :], order="F")
+        by_base = np.add(np.eye(gaps.shape[-1]), (pull * moved)[..., None, :], order="F")
         return LogDerivatives(quantities, shares, by_substitution, by_daily, by_base)
 
     def _spending(self, basket: _Basket) -> Array:
