@@ -69,7 +69,8 @@ class Controls:
         used, independent = np.ascontiguousarray(weights.T > 0), {}
         for days in used:  # often the same for every product
             if days.tobytes() not in independent:
-                kept = _independent(levels.compress(days, axis=1), table.compress(days, axis=1))
+                read = slice(None) if days.all() else days
+                kept = _independent(levels[:, read], table[:, read])
                 independent[days.tobytes()] = kept[: _most_controls(days, used)]
         chosen = [
             (product, column)

@@ -71,11 +71,11 @@ class Family(ABC):
     def log_quantities(self, coordinates: Array, prices: Array) -> tuple[Array, Array]:
         """log q for each row of prices, and its derivative in each coordinate."""
 
-    def with_moves(self, coordinates: Array, prices: Array, moves: Array) -> tuple[Array, ...]:
-        """`log_quantities`, and then the derivative as each row of prices `moves`."""
+    def with_moves(self, coordinates: Array, prices: Array, moves: Array) -> tuple[Array, Array]:
+        """`log_quantities`, with one slope more: that as each row of prices `moves`."""
         logs, slopes = self.log_quantities(coordinates, prices)
         shifts = self.demand(coordinates).jacobian(prices) @ moves[..., None]
-        return logs, slopes, shifts[..., 0] / np.exp(logs)
+        return logs, np.concatenate([slopes.T, shifts.T / np.exp(logs.T)]).T
 
     @abstractmethod
     def start(self, observations: Observations) -> Array:
@@ -199,14 +199,17 @@ class _AnchoredFamily(Family):
         return np.log(np.maximum(base[self.offered], _TINY))
 
     def _join(
-        self, prices: Array, quantities: Array, responses: Array, bases: Array
+        self, prices: Array, quantities: Array, responses: Array, bases: Array, *more: Array
     ) -> tuple[Array, Array]:
         """Place derivatives in a day's own base quantities among those of all day types."""
         if len(self.offered) > 1 or not self.offered.all():
             todays = self.level_groups(prices)[:, None, None] == self._kinds
             bases = bases[..., self._columns] * todays
-        slopes = np.empty((*quantities.shape, len(self.names)), order="F")
-        slopes[..., : len(self.signs)], slopes[..., len(self.signs) :] = responses, bases
+        first, last = len(self.signs), len(self.names)
+        slopes = np.empty((*quantities.shape, last + len(more)), order="F")
+        slopes[..., :first], slopes[..., first:last] = responses, bases
+        for place, column in enumerate(more, last):
+            slopes[..., place] = column
         return np.log(np.maximum(quantities, _TINY)), slopes
 
 
@@ -232,16 +235,16 @@ class CESFamily(_AnchoredFamily):
     def log_quantities(self, coordinates: Array, prices: Array) -> tuple[Array, Array]:
         return self._joined(prices, self.demand(coordinates).log_derivatives(prices))
 
-    def with_moves(self, coordinates: Array, prices: Array, moves: Array) -> tuple[Array, ...]:
+    def with_moves(self, coordinates: Array, prices: Array, moves: Array) -> tuple[Array, Array]:
         demand = self.demand(coordinates)
         found, changes = demand.log_derivatives(prices), moves / prices
         index = (found.shares * changes).sum(axis=-1, keepdims=True)
         shifts = demand.daily_elasticity * index - demand.substitution * (changes - index)
-        return *self._joined(prices, found), shifts * (found.quantities > 0)
+        return self._joined(prices, found, shifts * (found.quantities > 0))
 
-    def _joined(self, prices: Array, found: LogDerivatives) -> tuple[Array, Array]:
+    def _joined(self, prices: Array, found: LogDerivatives, *more: Array) -> tuple[Array, Array]:
         responses = np.array([getattr(found, name).T for name in self.signs]).T
-        return self._join(prices, found.quantities, responses, found.log_base)
+        return self._join(prices, found.quantities, responses, found.log_base, *more)
 
 
 class MatrixFamily(_AnchoredFamily):

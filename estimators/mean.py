@@ -116,8 +116,7 @@ class MeanModel:
     ) -> tuple[Array, Array]:
         if price_slopes is None:
             return self.family.log_quantities(coordinates, prices)
-        logs, slopes, shifts = self.family.with_moves(coordinates, prices, price_slopes)
-        return logs, np.concatenate([slopes.T, shifts.T[None]]).T
+        return self.family.with_moves(coordinates, prices, price_slopes)
 
     def _mixed(
         self, respond: Callable[[Array], tuple[Array, Array]], prices: Array, mixtures: Array
