@@ -56,7 +56,7 @@ def write_table(
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(rows), len(columns) - 1)
     sheet.repeat_rows(0)
-    sheet.repeat_columns(0)
+    sheet.repeat_columns("A:A")
     sheet.set_landscape()
 
     line = 0
