@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array
+from ..common.progress import task
 from ..estimators.diagnostics import pattern_of
 from ..estimators.inference import derived
 from ..estimators.judging.verdict import judge
 from ..estimators.trials.estimating import evidence_behind
 from ..market import Demand, Estimate, NotIdentifiedError, Observations
-from ..market.arrays import Array
-from ..market.progress import task
 from ..scenario.idle import idle_warnings
 from ..scenario.inputs import with_data
 from ..scenario.known import Known

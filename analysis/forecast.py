@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array
+from ..common.randomness import stream
 from ..market import Demand
-from ..market.arrays import Array
-from ..market.randomness import stream
 from ..market.review import Diverged
 from ..market.search.constraints import is_positive_definite
 from ..utility.books import Books

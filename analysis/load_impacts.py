@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array
 from ..market import CumulativeCost, Demand
-from ..market.arrays import Array
 from ..market.demand.arcturus import peak_change, peak_response
 from ..market.load_shape import LoadShape
 from ..market.welfare import MarketState

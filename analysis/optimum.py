@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..market import (
     InputError,
     Market,
@@ -14,7 +15,6 @@ from ..market import (
     UnboundedError,
     optimal_prices,
 )
-from ..market.arrays import Array
 from ..market.search.constraints import is_positive_definite
 from ..market.search.newton import unsold
 from ..market.search.ticks import on_the_tick

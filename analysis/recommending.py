@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..common.arrays import Array
+from ..common.progress import task
 from ..estimators.judging.verdict import judge
 from ..market import Cost, Estimator, InputError, NoAnswerError, Policy
-from ..market.arrays import Array
-from ..market.progress import task
 from ..market.review import Diverged
 from ..market.sales import Sales
 from ..policies.beliefs import recent_demands

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from ..billing import Tariff
+from ..common.arrays import Array
 from ..market import Estimate, Observations, Optimum, Step
-from ..market.arrays import Array
 from ..market.welfare import MarketState
 from ..scenario.scenario import Scenario
 from . import summaries

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..common.progress import task
 from ..market import Cost, Demand
-from ..market.progress import task
 from ..market.sales import Sales
 from ..scenario.idle import idle_warnings
 from ..scenario.inputs import resolve

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..billing.distribution import quantiles
+from ..common.arrays import Array
 from ..market import Parameter
-from ..market.arrays import Array
 from ..scenario.known import BelievedFamily
 from ..scenario.scenario import FORMAT
 

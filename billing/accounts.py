@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..market.arrays import Array
+from ..common.arrays import Array
 from ..market.search.constraints import Constraints
 from ..market.units import DAYS_PER_MONTH
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..market.arrays import Array, Mask
+from ..common.arrays import Array, Mask
 from ..market.units import DAYS_PER_MONTH
 from .load import Load, calendar_months
 from .monthly import adjustments, bill, tier_rises

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..market.arrays import Array, Index
+from ..common.arrays import Array, Index
 
 
 def quantiles(values: Array, weights: Array, levels: Sequence[float]) -> Array:

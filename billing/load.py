@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..market.arrays import Array
-from ..market.errors import InputError
+from ..common.arrays import Array
+from ..common.errors import InputError
 
 MIN_COVERAGE = 0.8
 

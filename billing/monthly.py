@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..market.arrays import Array
+from ..common.arrays import Array
 from ..market.schedule import Dates
 from ..market.units import DAYS_PER_MONTH
 from .load import MIN_COVERAGE, Load

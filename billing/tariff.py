@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ..market.arrays import Array
-from ..market.errors import InputError
+from ..common.arrays import Array
+from ..common.errors import InputError
 from ..market.schedule import Schedule
 from .charges import Charges
 

@@ -5,7 +5,7 @@ from math import gcd
 
 import numpy as np
 
-from ..market.arrays import Array, Mask
+from ..common.arrays import Array, Mask
 from ..market.schedule import Dates
 from .charges import CHARGED, FREE
 from .load import MIN_COVERAGE, Load, Month, calendar_months

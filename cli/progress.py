@@ -9,8 +9,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from ..market.progress import Task
-from ..market.text import printable
+from ..common.progress import Task
+from ..common.text import printable
 
 PATIENCE = 0.7  # seconds; quicker work would only flicker
 

@@ -22,8 +22,8 @@ BUG, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
 def exit_codes(as_json: bool) -> Iterator[None]:
     """Run a command: show its progress, and turn any failure into a message and an exit code."""
     try:
+        from ..common.progress import watched_by
         from ..market import InputError, NoAnswerError, NotIdentifiedError
-        from ..market.progress import watched_by
         from .progress import bars
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
@@ -50,7 +50,7 @@ def exit_codes(as_json: bool) -> Iterator[None]:
 
 
 def _fail(code: int, message: str, as_json: bool, **findings: Any) -> NoReturn:
-    from ..market.text import printable
+    from ..common.text import printable
 
     if as_json:
         print(json.dumps({"error": message, "exit_code": code, **findings, "warnings": [message]}))

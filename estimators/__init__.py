@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..market.exports import on_demand
+from ..common.exports import on_demand
 from .families import CESFamily, ExponentialFamily, MatrixFamily
 from .oracle import Oracle
 

@@ -4,8 +4,8 @@ from math import log
 
 import numpy as np
 
+from ..common.arrays import Array, accumulate
 from ..market import Observations
-from ..market.arrays import Array, accumulate
 from .days import middle_days
 
 

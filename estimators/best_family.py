@@ -6,8 +6,8 @@ from math import exp, log
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..market import Demand, Estimate, InputError, Observations
-from ..market.arrays import Array
 from .diagnostics import pattern_of
 from .inference import NormalUncertainty
 from .mle import MaximumLikelihood

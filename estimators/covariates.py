@@ -7,8 +7,8 @@ from typing import Literal, Self
 
 import numpy as np
 
+from ..common.arrays import Array, Index, Mask
 from ..market import Observations
-from ..market.arrays import Array, Index, Mask
 from ..market.weather import cooling_degrees, heating_degrees, in_whole_years, year_angle
 from .days import middle_days, preferring
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..common.arrays import Array, Index, Mask
 from ..market import Observations
-from ..market.arrays import Array, Index, Mask
 
 LEVEL_DAYS = 365  # where demand may have moved, its level is that of this many days at the end
 

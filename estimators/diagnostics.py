@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.arrays import Array, Index, Mask, has_cholesky_factor
 from ..market import Observations
-from ..market.arrays import Array, Index, Mask, has_cholesky_factor
 from .families import listed
 from .likelihood import LEAST_NOISE, DemandLikelihood
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..market.arrays import Array, Mask
+from ..common.arrays import Array, Mask
 
 YEARLY_SPREAD = 0.05  # of the prior on each rate
 

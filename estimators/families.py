@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..common.arrays import Array, Index, Mask
 from ..market import (
     CESDemand,
     Demand,
@@ -14,7 +15,6 @@ from ..market import (
     Parameter,
     elasticities,
 )
-from ..market.arrays import Array, Index, Mask
 from ..market.day_types import DayTypes
 from ..market.demand.anchored import AnchoredDemand, LogDerivatives
 from .days import mean_demands

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from ..common.arrays import Array
 from ..market import Demand, Estimate, Observations, Parameter
-from ..market.arrays import Array
 from ..market.estimate import NUDGE
 from .families import Family, listed
 from .likelihood import DemandLikelihood

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 
-from ..market.arrays import Array
+from ..common.arrays import Array
 from .mean import MeanModel
 from .prior import Penalty
 from .sample import Sample, pool

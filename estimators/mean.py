@@ -6,8 +6,8 @@ from math import exp
 
 import numpy as np
 
+from ..common.arrays import Array, Index
 from ..market import InputError, Observations
-from ..market.arrays import Array, Index
 from ..market.units import DAYS_PER_YEAR
 from .adjustment import PerceivedPrices
 from .covariates import Controls

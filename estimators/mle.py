@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..common.arrays import Array, Mask
 from ..market import Demand, Estimate, InputError, Observations
-from ..market.arrays import Array, Mask
 from .covariates import Controls, Covariate, usual_covariates
 from .diagnostics import ordinary, why_unidentified
 from .families import Family

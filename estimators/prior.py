@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..common.arrays import Array, Mask
 from ..market import Demand, Observations
-from ..market.arrays import Array, Mask
 from .drift import YEARLY_SPREAD
 from .families import Family
 from .mean import MeanModel

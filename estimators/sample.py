@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.arrays import Array, Index, Mask, group_means
 from ..market import Observations
-from ..market.arrays import Array, Index, Mask, group_means
 from .covariates import Controls
 from .days import in_the_last_year, preferring, run_lengths
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..market.arrays import Array, solve
+from ..common.arrays import Array, solve
 
 _CLOSE_ENOUGH = 1e-8  # squared distance to the maximum, in standard errors
 _ALMOST_THERE = 1e-5  # over so short a step, the mean is as good as straight

@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..common.arrays import Array, Mask
 from ..market import Observations
-from ..market.arrays import Array, Mask
 from .diagnostics import ResidualPattern, pattern_of, remembered, undetermined
 from .likelihood import LEAST_NOISE, DemandLikelihood
 from .mean import MeanModel

@@ -1,13 +1,6 @@
 """Demand, cost, welfare and optimal prices, and the value types that the other parts exchange."""
 
-from .cost import ConstantCost, Cost, CumulativeCost, PowerCost
-from .demand.anchored import CESDemand, MatrixDemand
-from .demand.calibration import calibrate_ces, calibrate_exponential
-from .demand.classes import ClassDemand, CustomerClass
-from .demand.exponential import ExponentialDemand
-from .demand.protocol import Demand, elasticities
-from .demand.willingness import WillingnessDemand
-from .errors import (
+from ..common.errors import (
     InfeasibleError,
     InputError,
     NoAnswerError,
@@ -15,6 +8,13 @@ from .errors import (
     RatestepError,
     UnboundedError,
 )
+from .cost import ConstantCost, Cost, CumulativeCost, PowerCost
+from .demand.anchored import CESDemand, MatrixDemand
+from .demand.calibration import calibrate_ces, calibrate_exponential
+from .demand.classes import ClassDemand, CustomerClass
+from .demand.exponential import ExponentialDemand
+from .demand.protocol import Demand, elasticities
+from .demand.willingness import WillingnessDemand
 from .estimate import Estimate, Estimator, Parameter
 from .limits import Limits
 from .objective import Objective

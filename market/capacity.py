@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .arrays import Array, Index
+from ..common.arrays import Array, Index
 from .day_types import DayTypes
 from .demand.protocol import Demand
 from .hourly import year_numbers

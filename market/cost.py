@@ -5,7 +5,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from .arrays import Array, store_arrays
+from ..common.arrays import Array, store_arrays
 from .demand.protocol import central_differences
 
 _SLIVER = 1e-100  # keeps negative powers of a zero quantity finite

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .arrays import Array
+from ..common.arrays import Array
+from ..common.errors import NotIdentifiedError
 from .demand.protocol import Demand
-from .errors import NotIdentifiedError
 from .observations import Observations
 
 NUDGE = 1e-4  # standard errors

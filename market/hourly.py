@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .arrays import Array, Index, Mask
+from ..common.arrays import Array, Index, Mask
 from .schedule import Dates
 from .units import DAYS_PER_YEAR
 

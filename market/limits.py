@@ -7,9 +7,9 @@ from math import inf
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from .arrays import Array
+from ..common.arrays import Array
+from ..common.section import Section
 from .search.constraints import Constraints
-from .section import Section
 
 
 class Limits(Section):

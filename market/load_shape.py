@@ -10,11 +10,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
-from .arrays import Array, Index, Mask
+from ..common.arrays import Array, Index, Mask
+from ..common.section import Section
 from .day_types import DayTypes
 from .demand.protocol import Demand, daily_quantities
 from .hourly import HourlyLoad
-from .section import Section
 
 
 class Rebound(Section):

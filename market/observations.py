@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .arrays import Array, Index, Mask
+from ..common.arrays import Array, Index, Mask
 from .day_types import DayTypes
 from .sales import EVERYONE, Sales
 from .trial import Trial

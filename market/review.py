@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from .arrays import Array, Mask
+from ..common.arrays import Array, Mask
 from .capacity import Capacity
 from .cost import Cost
 from .day_types import DayTypes

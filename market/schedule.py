@@ -13,10 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from .arrays import Array, Index, Mask
-from .errors import InputError
+from ..common.arrays import Array, Index, Mask
+from ..common.errors import InputError
+from ..common.section import Section
 from .public_holidays import holiday_notes, holidays_in
-from .section import Section
 from .window import (
     DAY_NAMES,
     HOLIDAY,

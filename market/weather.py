@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, Index, Mask
+from ..common.arrays import Array, Index, Mask
 from .units import DAYS_PER_YEAR
 
 HEATING_BELOW = 15.5  # °C, daily mean

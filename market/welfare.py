@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Mask
+from ..common.arrays import Array, Mask
+from ..common.errors import InputError
 from .capacity import Capacity, CapacityCharge, CapacityCost, SettledCapacity
 from .cost import ConstantCost, Cost, cost_curvature, daily_costs
 from .day_types import DayTypes
 from .demand.protocol import Demand, demand_curvature
-from .errors import InputError
 
 
 class Weights(NamedTuple):

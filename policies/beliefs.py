@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..market import Demand, Observations, Review
-from ..market.arrays import Array
 from ..market.day_types import DayTypes
 from ..market.demand.protocol import daily_quantities, demand_curvature
 

@@ -10,8 +10,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..market import Demand, Estimate, Observations
-from ..market.arrays import Array
 from ..market.day_types import DayTypes
 from ..market.estimate import NUDGE
 from ..market.welfare import costless

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import null_space
 
-from ..market.arrays import Array
+from ..common.arrays import Array
 from ..market.search.constraints import Constraints, is_positive_definite
 from ..market.search.newton import newton_metric
 from ..market.welfare import MarketState, Weights

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..billing.accounts import Accounts
+from ..common.arrays import Array, Mask
 from ..market import InfeasibleError, InputError, Market, Review, Step
-from ..market.arrays import Array, Mask
 from ..market.search.constraints import Constraints
 from ..market.search.ticks import on_the_tick
 from ..market.welfare import NET_REVENUE

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..market import Review
-from ..market.arrays import Array
 from ..market.day_types import DayTypes
 from ..market.estimate import Uncertainty
 from .posting import change_basis

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..market import Market, Objective, optimal_prices
-from ..market.arrays import Array
 from ..market.search.constraints import Constraints
 from .metrics import Rule, convergence_rates, largest_stable_alpha, rule_metric
 

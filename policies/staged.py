@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..market import InfeasibleError, NoAnswerError, Review, Step, optimal_prices
-from ..market.arrays import Array
 from ..market.review import Diverged
 from ..market.search.constraints import Constraints, is_positive_definite, made_positive_definite
 from ..market.welfare import NET_REVENUE, MarketState, Weights

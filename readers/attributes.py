@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..market.arrays import Index
-from ..market.errors import InputError
+from ..common.arrays import Index
+from ..common.errors import InputError
 from .cells.numerals import read_numbers
 from .cells.table import Table, column_names, counted, fold, listing, places_of
 from .cells.text import MEGABYTE, check_size, detect_encoding, read_text, reading

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..market.arrays import Mask
+from ..common.arrays import Mask
 from .cells.columns import (
     BLOCK_COLUMN,
     EXPORT,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..market.arrays import Array
+from ..common.arrays import Array
 from ..market.hourly import HourlyLoad
 from .days.grid import MAX_YEARS
 from .readings import Readings

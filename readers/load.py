@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..billing import Load
-from ..market.errors import InputError
+from ..common.errors import InputError
 from .readings import Readings
 
 MAX_INTERVALS = 200_000_000  # of all meters together, at 8 bytes each

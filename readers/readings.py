@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..market.arrays import Array, Mask
-from ..market.progress import task
+from ..common.arrays import Array, Mask
+from ..common.progress import task
 from .cells.quantities import demand_unit, read_demand, read_prices, read_temperatures
 from .cells.status import without_invalid
 from .cells.table import Table, counted

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, model_validator
 
-from ..market.errors import InputError
+from ..common.errors import InputError
+from ..common.section import Section, key_problem
 from ..market.schedule import Timezone
-from ..market.section import Section, key_problem
 from .cells.units import checked_price_unit, checked_unit
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".xml"}

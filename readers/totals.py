@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..market.arrays import Array
+from ..common.arrays import Array
 from .cells.columns import matching
 from .cells.table import Table, listing
 from .times.clock import Seconds

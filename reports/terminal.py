@@ -9,7 +9,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from ..analysis.results import Result
-from ..market.text import printable
+from ..common.text import printable
 from .account import Table, number
 from .page import account_of
 

@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from ..billing import Load, Tariff
 from ..billing.averages import OtherCharges, Payers, average_prices
+from ..common.arrays import Array
 from ..market import InputError
-from ..market.arrays import Array
 from ..market.sales import EVERYONE
 from .calendar import with_usual_events
 from .meters import billable, coverage_notes, read_meters

@@ -8,8 +8,8 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array, Index, Mask
 from ..market import InputError, Schedule
-from ..market.arrays import Array, Index, Mask
 from ..market.day_types import DayTypes
 from ..market.hourly import year_numbers, years_in
 from ..market.schedule import Dates, Window, is_listed

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from ..common.arrays import Array
 from ..market import InputError, Schedule
-from ..market.arrays import Array
 from .calendar import typical_dates, with_usual_events
 
 _COPIED = {

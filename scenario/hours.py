@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..billing import Load, Tariff
+from ..common.arrays import Array, Mask
 from ..market import Observations, Schedule, Window
-from ..market.arrays import Array, Mask
 from ..market.hourly import HourlyLoad
 from ..market.schedule import Dates, is_listed
 from ..market.window import minutes_of

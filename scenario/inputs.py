@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array
 from ..market import Demand, InputError, Observations
-from ..market.arrays import Array
 from ..market.day_types import DayTypes
 from ..market.sales import EVERYONE, Sales
 from ..market.welfare import costless

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from ..billing.averages import OtherCharges
+from ..common.arrays import Index
 from ..estimators.families import FAMILIES
 from ..market import ClassDemand, Demand, Limits, Schedule
-from ..market.arrays import Index
 from ..market.capacity import Capacity
 from ..market.day_types import DayTypes
 from ..market.hourly import HourlyLoad

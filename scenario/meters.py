@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..billing import Load, Tariff
 from ..billing.usage import USUAL_DEMAND_MINUTES
+from ..common.arrays import Array
 from ..market import InputError
-from ..market.arrays import Array
 from ..readers import DataSource
 from ..readers.attributes import Attributes, read_attributes
 from ..readers.cells.table import counted, listing, squash

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..billing.averages import Payers
+from ..common.arrays import Array
 from ..market import Demand, InputError, Schedule
-from ..market.arrays import Array
 from ..market.population import CustomerNoise, Population
 from ..market.sales import Sales
 from ..market.units import DAYS_PER_MONTH

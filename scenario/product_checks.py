@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..market.section import key_problem
+from ..common.section import key_problem
 
 _PER_PRODUCT = {
     *("lambda", "base_prices", "base_quantities", "distributions", "quantities", "prices"),

@@ -8,9 +8,9 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from ..billing.averages import OtherCharges
+from ..common.section import Section, key_problem
 from ..market import InputError, Limits, Schedule
 from ..market.load_shape import Rebound
-from ..market.section import Section, key_problem
 from ..readers import DataSource
 from .derived import Derived
 from .errors import explain

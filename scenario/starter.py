@@ -10,8 +10,8 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined, Template
 
 from ..billing import Charges
+from ..common.arrays import Array
 from ..market import InputError, Schedule, Window
-from ..market.arrays import Array
 from ..market.units import KWH_PER, EnergyUnit
 from ..readers import DataSource, Readings, Tariff, read_observations, read_urdb
 from ..readers.source import Source

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..billing import Tariff, Tier
+from ..common.arrays import Array
 from ..market import InputError, Schedule
-from ..market.arrays import Array
 from ..readers import read_urdb
 from .scenario import Scenario
 from .tables.tariffs import NewTariff, OldTariff

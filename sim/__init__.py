@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from ..analysis.results import BillComparison, Fit, Recommendation, Solution, WindowChoice
 from ..analysis.solving import solve
-from ..market.exports import on_demand
+from ..common.exports import on_demand
 from ..scenario.scenario import Scenario
 from ..scenario.toml import load_scenario
 

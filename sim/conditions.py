@@ -9,8 +9,8 @@ from math import sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from ..market.arrays import Array, Index, Mask, accumulate
-from ..market.randomness import Stream, stream
+from ..common.arrays import Array, Index, Mask, accumulate
+from ..common.randomness import Stream, stream
 from ..scenario.scenario import Scenario
 from .event_days import with_event_days
 from .replay import stretch_on

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..market.arrays import Array
+from ..common.arrays import Array
 from ..policies.posting import change_basis
 
 Outcome = Literal["converged", "still moving", "off target", "oscillating", "diverged"]

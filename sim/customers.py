@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..common.arrays import Array, Index, Mask
 from ..market import Demand
-from ..market.arrays import Array, Index, Mask
 from ..market.demand.protocol import daily_quantities
 
 

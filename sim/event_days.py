@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..common.arrays import Array, Index, Mask
+from ..common.randomness import stream
 from ..market import Window
-from ..market.arrays import Array, Index, Mask
-from ..market.randomness import stream
 from ..market.schedule import Dates
 from ..market.window import YEAR, season_of
 from ..scenario.calendar import day_types

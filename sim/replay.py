@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.arrays import Array, group_means
+from ..common.randomness import stream
 from ..market import InputError, Observations
-from ..market.arrays import Array, group_means
-from ..market.randomness import stream
 from ..market.schedule import Dates
 from ..scenario.calendar import kinds_of
 from ..scenario.scenario import Scenario

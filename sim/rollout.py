@@ -8,8 +8,8 @@ import pandas as pd
 from ..analysis.load_impacts import LoadImpact
 from ..analysis.results import Bills, Result
 from ..analysis.summaries import in_a_notebook, summary
+from ..common.arrays import Array
 from ..market import Estimate, Observations
-from ..market.arrays import Array
 from ..scenario.known import BelievedFamily
 from .convergence import Outcome
 from .scorecard import Scorecard

@@ -6,9 +6,9 @@ from math import hypot
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..estimators.families import FAMILIES
 from ..market import Estimate, Objective, Observations, Optimum
-from ..market.arrays import Array
 from ..market.units import DAYS_PER_YEAR
 from ..market.weather import in_whole_years
 from ..market.welfare import MarketState

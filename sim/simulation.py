@@ -8,8 +8,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..analysis.load_impacts import load_impact
+from ..common.progress import task
 from ..market import Cost, Demand, Estimator, InputError, Policy
-from ..market.progress import task
 from ..scenario.idle import idle_warnings
 from ..scenario.inputs import resolve
 from ..scenario.known import Known

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.optimum import checked_optimum
+from ..common.arrays import Array
 from ..market import ClassDemand, Demand, InputError, Market, Objective, Optimum, RatestepError
-from ..market.arrays import Array
 from ..market.cost import ScaledCost
 from ..market.demand.anchored import AnchoredDemand
 from ..market.sales import Sales

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..common.arrays import Array, group_means
 from ..market import Schedule
-from ..market.arrays import Array, group_means
 from ..market.schedule import Dates
 from ..market.units import DAYS_PER_YEAR
 from ..market.weather import cooling_degrees, heating_degrees, year_angle

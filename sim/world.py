@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import simpy
 
+from ..common.arrays import Array
 from ..market import Demand, Observations, Parameter, Step
-from ..market.arrays import Array
 from ..market.review import Diverged
 from ..scenario.scenario import Scenario
 from ..utility.utility import Utility

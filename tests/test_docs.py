@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from ratestep.cli.commands import app
-from ratestep.market.section import Section
+from ratestep.common.section import Section
 from ratestep.sim import Scenario, solve
 
 ROOT = Path(__file__).parents[1]

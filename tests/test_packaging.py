@@ -11,19 +11,19 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {
-    "market": 0,
-    "billing": 1,
-    "estimators": 2,
-    "policies": 2,
-    "readers": 2,
-    "scenario": 3,
-    "utility": 4,
-    "analysis": 5,
-    "sim": 6,
-    "reports": 7,
-    "cli": 8,
-}
+ORDER = [
+    "common",
+    "market",
+    "billing",
+    "estimators policies readers",
+    "scenario",
+    "utility",
+    "analysis",
+    "sim",
+    "reports",
+    "cli",
+]
+LAYERS = {package: layer for layer, row in enumerate(ORDER) for package in row.split()}
 PUBLIC = ["market", "estimators", "policies", "readers", "sim", "reports"]
 
 

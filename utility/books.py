@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..common.arrays import Array, Mask
 from ..market import Cost, Demand, Objective, Observations
-from ..market.arrays import Array, Mask
 from ..market.sales import Sales
 from ..market.units import DAYS_PER_YEAR
 from ..policies.beliefs import recent_demands

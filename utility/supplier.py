@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..billing.accounts import Accounts, daily_charge
+from ..common.arrays import Array
 from ..market import Cost, Demand, InputError, Market, Objective
-from ..market.arrays import Array
 from ..market.sales import EVERYONE, Sales
 from ..market.search.constraints import Constraints
 from ..policies.beliefs import FixedDemand

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..estimators.days import tariff_starts
 from ..market import Observations
-from ..market.arrays import Array
 from ..scenario.known import Known
 
 _SHORTEST_TARIFF = 28  # days

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..market import Demand, Estimate, Estimator, Observations, Policy, Review, Step
-from ..market.arrays import Array
 from ..market.sales import Sales
 from ..policies.beliefs import yearly_demand
 from ..policies.doubt import Doubt, doubt_about

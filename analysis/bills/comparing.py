@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from ...billing import Tariff, monthly_bills
+from ...common.progress import task
 from ...market import InputError
-from ...market.progress import task
 from ...readers import DataSource
 from ...readers.cells.table import counted
 from ...scenario.averaging import has_real_tariffs

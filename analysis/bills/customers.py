@@ -7,7 +7,7 @@ import numpy as np
 
 from ...billing import Tariff
 from ...billing.averages import Payers
-from ...market.arrays import Array
+from ...common.arrays import Array
 from ...market.sales import EVERYONE
 from ...market.units import DAYS_PER_MONTH
 from ...scenario.averaging import SIZES, has_real_tariffs, metered_payers, typical_payers

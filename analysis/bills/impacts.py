@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...billing.accounts import share_of
-from ...market.arrays import Array
+from ...common.arrays import Array
 from ...market.sales import EVERYONE, Sales
 from ...market.units import DAYS_PER_MONTH
 from ...market.welfare import MarketState

@@ -10,7 +10,7 @@ from ...billing import MonthlyBills
 from ...billing.accounts import share_of
 from ...billing.distribution import bands, quantiles
 from ...billing.monthly import PARTS
-from ...market.arrays import Array
+from ...common.arrays import Array
 from ...market.sales import EVERYONE
 from ...scenario.meters import Sample
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.progress import task
 from ...market import InputError, NoAnswerError, RatestepError, Schedule
-from ...market.progress import task
 from ...scenario.scenario import Scenario
 from ...scenario.tables.cost import Wholesale
 from ...scenario.toml import load_scenario

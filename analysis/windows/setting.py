@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Array
 from ...market import CESDemand, InputError, Objective
-from ...market.arrays import Array
 from ...market.hourly import HourlyLoad
 from ...market.sales import Sales
 from ...market.units import KWH_PER

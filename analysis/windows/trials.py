@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Array, Index, Mask
 from ...market import Market, Schedule
-from ...market.arrays import Array, Index, Mask
 from ...market.day_types import DayTypes
 from ...market.load_shape import LoadShape
 from ...market.schedule import Dates

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...market import Estimate, InputError, Observations, Parameter
-from ...market.arrays import Array
 from ...market.units import DAYS_PER_YEAR
 from ...market.weather import year_angle
 from ..best_family import BestFamily

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Array
 from ...market import Estimate, InputError, NotIdentifiedError, Observations
-from ...market.arrays import Array
 from ..diagnostics import unknowable
 from ..likelihood import DemandLikelihood
 from ..mle import MaximumLikelihood

@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 from scipy.fft import dct
 
+from ...common.arrays import Array, Index, Mask
 from ...market import Observations
-from ...market.arrays import Array, Index, Mask
 from ..days import LEVEL_DAYS, in_the_last_year
 
 _LONGEST_HOLE = 7  # readings in a row that may be filled in from their neighbours

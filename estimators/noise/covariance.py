@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...market.arrays import Array, solve
+from ...common.arrays import Array, solve
 
 Errors = Literal["plain", "robust", "wandering"]
 

@@ -9,8 +9,8 @@ from math import sqrt
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ...common.arrays import Array, Index, Mask
 from ...market import Observations
-from ...market.arrays import Array, Index, Mask
 from ..diagnostics import ALARM, ResidualPattern
 
 _MONTH, _YEAR = 30, 360  # in days with readings

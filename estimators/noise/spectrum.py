@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ...market.arrays import Array, Index
+from ...common.arrays import Array, Index
 from ...market.units import DAYS_PER_YEAR
 from .cosines import Panel
 

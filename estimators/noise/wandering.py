@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...common.arrays import Array, Index, Mask
 from ...market import Observations
-from ...market.arrays import Array, Index, Mask
 from ..days import LEVEL_DAYS
 from ..likelihood import DemandLikelihood, Moments
 from .cosines import make_panels

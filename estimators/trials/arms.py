@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ...market.arrays import Array
+from ...common.arrays import Array
 from ...market.trial import Trial
 
 _TINY = 1e-300

@@ -7,8 +7,8 @@ from math import hypot
 
 import numpy as np
 
+from ...common.arrays import Array, Mask
 from ...market import Estimate, Observations
-from ...market.arrays import Array, Mask
 from ..diagnostics import pattern_of
 from ..noise.covariance import adopt_errors
 from ..prior import Penalty

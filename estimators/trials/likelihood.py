@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...common.arrays import Array, Index
 from ...market import Observations
-from ...market.arrays import Array, Index
 from ..days import in_the_last_year, preferring
 from ..likelihood import LEAST_NOISE, DemandLikelihood
 from ..mean import MeanModel

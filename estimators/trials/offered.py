@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...market import InputError, Observations
-from ...market.arrays import Array
 from ..mean import MAX_DESIGN, MeanModel
 
 

@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import boxcox
 
-from ..arrays import Array, Index, store_arrays
-from ..errors import InputError
+from ...common.arrays import Array, Index, store_arrays
+from ...common.errors import InputError
 from .protocol import diagonal, reused
 
 

@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ...common.arrays import Array
+from ...common.errors import InputError
 from ..day_types import DayTypes
-from ..errors import InputError
 from .protocol import Demand
 
 Curve = Literal["arcturus", "arcturus-technology"]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ...common.arrays import Array
+from ...common.errors import InputError
 from ..day_types import DayTypes
-from ..errors import InputError
 from .anchored import CESDemand
 from .exponential import ExponentialDemand
 

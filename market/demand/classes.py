@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Index
+from ...common.arrays import Array, Index
 from .protocol import Demand, demand_curvature
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, store_arrays
+from ...common.arrays import Array, store_arrays
 from .protocol import diagonal, reused
 
 _FIRST_NODE = -3.4

@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
+from ...common.arrays import Array
 
 Model = TypeVar("Model")
 Working = TypeVar("Working")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..arrays import Array, store_arrays
-from ..errors import InputError
+from ...common.arrays import Array, store_arrays
+from ...common.errors import InputError
 from .protocol import diagonal
 
 _SCORES = np.arange(-7.0, 8.1, 0.5)  # panels end at these normal scores of every distribution

@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array, Mask, has_cholesky_factor, solve, solve_lower
-from ..errors import InfeasibleError, NoAnswerError
+from ...common.arrays import Array, Mask, has_cholesky_factor, solve, solve_lower
+from ...common.errors import InfeasibleError, NoAnswerError
 
 _SLACK = 1e-12  # of the price level; lets a pair of opposite rows stand for an equality
 _ON_THE_LIMIT = 1e-8

@@ -9,8 +9,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import null_space
 
-from ..arrays import Array, solve
-from ..errors import InputError
+from ...common.arrays import Array, solve
+from ...common.errors import InputError
 from ..welfare import NET_REVENUE, MarketState, Weights
 from .constraints import Constraints, bordered, is_positive_definite
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from ..errors import InfeasibleError, InputError, NoAnswerError, UnboundedError
+from ...common.arrays import Array, Mask
+from ...common.errors import InfeasibleError, InputError, NoAnswerError, UnboundedError
 from ..welfare import NET_REVENUE, MarketState, Weights
 from .constraints import Constraints, is_positive_definite, made_positive_definite
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InfeasibleError, NoAnswerError, UnboundedError
+from ...common.arrays import Array
+from ...common.errors import InfeasibleError, NoAnswerError, UnboundedError
 from ..limits import Limits
 from ..objective import Objective
 from ..welfare import NET_REVENUE, Market, MarketState

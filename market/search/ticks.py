@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InfeasibleError
+from ...common.arrays import Array
+from ...common.errors import InfeasibleError
 from ..objective import Objective
 from ..welfare import NET_REVENUE, MarketState
 from .constraints import Constraints

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from ...market.arrays import Array
-from ...market.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
 from .table import Table, cast_filled, listing, pc
 
 _LARGEST = 1e15

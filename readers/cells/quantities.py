@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...market.arrays import Array
-from ...market.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
 from ..source import DataSource
 from .columns import BLOCK_COLUMN, matching, words
 from .numerals import read_numbers, stated_units

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...market.arrays import Array, Mask
+from ...common.arrays import Array, Mask
 from .columns import METERS, matching, words
 from .numerals import is_numeric
 from .table import Table, counted

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute
 from numpy.typing import NDArray
 
-from ...market.arrays import Index, Mask
-from ...market.errors import InputError
+from ...common.arrays import Index, Mask
+from ...common.errors import InputError
 from ..source import Source
 
 pc: Any = pyarrow.compute  # its functions are generated on import, unseen by type checkers

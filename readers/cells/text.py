@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ...market.errors import InputError
+from ...common.errors import InputError
 
 MEGABYTE = 1_000_000
 _MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from ...market.errors import InputError
+from ...common.errors import InputError
 
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
 _SPELLINGS = {  # tried in order, so that "Kilowatt-hours" and "kW h" both become "kwh"

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ...market.arrays import Array, Index
-from ...market.errors import InputError
+from ...common.arrays import Array, Index
+from ...common.errors import InputError
 from ...market.trial import Trial
 from ..attributes import read_attributes
 from ..cells.table import counted, fold, listing

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...market.arrays import Array
-from ...market.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
 from ...market.schedule import Schedule
 from ..cells.table import counted, listing
 from ..formats.files import open_table

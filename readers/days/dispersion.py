@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...market.arrays import Array
+from ...common.arrays import Array
 from .grid import ratio
 
 _LEAST_SHARE = 0.1  # of the variance

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...market.arrays import Array, Index, Mask
-from ...market.errors import InputError
+from ...common.arrays import Array, Index, Mask
+from ...common.errors import InputError
 from ...market.schedule import Dates, Schedule
 from ..times.clock import Seconds, midnights, to_wall
 from ..times.stamps import DAY

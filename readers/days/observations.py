@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...market.arrays import Array
-from ...market.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...common.progress import task
 from ...market.observations import Observations
-from ...market.progress import task
 from ...market.schedule import Schedule
 from ...market.units import KWH_PER, EnergyUnit
 from ..cells.table import counted

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...market.arrays import Array, Index
-from ...market.errors import InputError
+from ...common.arrays import Array, Index
+from ...common.errors import InputError
 from ...market.schedule import Dates, Schedule
 from ..cells import columns
 from ..cells.numerals import is_numeric

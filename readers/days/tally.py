@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ...market.arrays import Array, Index, Mask
-from ...market.errors import InputError
+from ...common.arrays import Array, Index, Mask
+from ...common.errors import InputError
 from ...market.schedule import Dates, Schedule
 from ..cells.table import counted, listing, places_of
 from ..readings import Readings

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...market.errors import InputError
+from ...common.errors import InputError
 from ...market.observations import Observations
 from ..cells.columns import VALUES, choose, matching, named, stack_times_of_day
 from ..cells.numerals import is_numeric

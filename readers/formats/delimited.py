@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from ...market.errors import InputError
+from ...common.errors import InputError
 from ..cells.header import TOP_ROWS, Header, find_header
 from ..cells.numerals import is_number
 from ..cells.table import counted, pc

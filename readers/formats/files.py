@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...market.errors import InputError
-from ...market.progress import task
+from ...common.errors import InputError
+from ...common.progress import task
 from ..cells.columns import FILE_COLUMN
 from ..cells.table import MAX_ROWS, Table, fold, joined, listing
 from ..cells.text import MEGABYTE, check_size, reading

@@ -18,7 +18,7 @@ import pyarrow as pa
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from ...market.errors import InputError
+from ...common.errors import InputError
 from ..cells.table import counted
 from ..cells.text import MEGABYTE, read_text
 from .delimited import Sheet

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...market.arrays import Array, Mask
-from ...market.errors import InputError
+from ...common.arrays import Array, Mask
+from ...common.errors import InputError
 from ..cells.table import counted, listing
 from ..cells.text import MEGABYTE, read_text
 from ..cells.units import is_power, kilo, unit_in

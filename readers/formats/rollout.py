@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...market.arrays import Array
+from ...common.arrays import Array
 from ...market.observations import Observations
 from ...market.sales import EVERYONE, Sales
 from ...market.schedule import Schedule

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
-from ...market.errors import InputError
+from ...common.errors import InputError
 from ..cells.header import TOP_ROWS, find_header
 from ..cells.table import MAX_ROWS, column_names, listing
 from ..cells.text import MEGABYTE

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...market.arrays import Array, Mask
-from ...market.errors import InputError
+from ...common.arrays import Array, Mask
+from ...common.errors import InputError
 from ..cells.columns import BLOCK_COLUMN, FILE_COLUMN, REVISION, matching
 from ..cells.numerals import is_number, is_numeric, read_numbers
 from ..cells.status import STATUS, is_estimate

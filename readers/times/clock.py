@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...market.arrays import Mask
+from ...common.arrays import Mask
 
 Seconds = NDArray[np.int64]
 _WELL_KNOWN = (

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...market.arrays import Array, Index, Mask
-from ...market.errors import InputError
+from ...common.arrays import Array, Index, Mask
+from ...common.errors import InputError
 from ..cells.table import Table, counted
 from .clock import Candidates, Seconds, candidates, midnights, zone_that_repeats
 from .stamps import DAY

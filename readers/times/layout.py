@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...market.arrays import Array
+from ...common.arrays import Array
 from ..cells.table import Table, counted
 from .clock import Seconds, to_wall
 from .instants import to_instants

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...market.arrays import Mask
+from ...common.arrays import Mask
 from ...market.units import DAYS_PER_MONTH
 from ..cells.columns import words
 from ..cells.table import Table

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...market.arrays import Mask
+from ...common.arrays import Mask
 from ..cells.table import Table, counted
 from .clashes import Clash
 from .series import Series

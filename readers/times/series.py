@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...market.arrays import Array, Index, Mask
+from ...common.arrays import Array, Index, Mask
 from ..cells.table import Table, fold
 from .clock import Seconds, midnights
 

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ...market.arrays import Array
+from ...common.arrays import Array
 from ..cells.table import Table, cast_filled, distinct, pc
 
 DAY = 86_400

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...market.arrays import Mask
+from ...common.arrays import Mask
 from ..cells.columns import BLOCK_COLUMN, METERS, PRODUCT, TIME_OF_DAY
 from ..cells.numerals import is_number
 from ..cells.table import Table, counted, fold, pc

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from ...market.arrays import Array, Mask
+from ...common.arrays import Array, Mask
 from ..cells.columns import words
 from ..cells.numerals import read_numbers
 from ..cells.table import Table, pc, squash

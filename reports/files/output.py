@@ -10,8 +10,8 @@ import pandas as pd
 
 from ... import sim
 from ...analysis.results import Fit, Recommendation, Result, Solution
+from ...common.progress import task
 from ...market import InputError
-from ...market.progress import task
 from ...readers import to_urdb
 from ...scenario.tariffs import old_tariff, posted_tariff
 from ...scenario.toml import scenario_text

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...market.progress import task
-from ...market.text import printable
+from ...common.progress import task
+from ...common.text import printable
 
 if TYPE_CHECKING:
     from xlsxwriter.format import Format

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from ...common.section import Section, key_problem
 from ...market import ConstantCost, Cost, CumulativeCost, InputError, PowerCost
-from ...market.section import Section, key_problem
 from ...readers import WholesaleSource
 
 

@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from ...common.arrays import Array
+from ...common.section import Section, key_problem
 from ...market import (
     CESDemand,
     ClassDemand,
@@ -20,10 +22,8 @@ from ...market import (
     calibrate_ces,
     calibrate_exponential,
 )
-from ...market.arrays import Array
 from ...market.day_types import DayTypes
 from ...market.demand.arcturus import Curve, matching_elasticity
-from ...market.section import Section, key_problem
 
 MAX_WILLINGNESS_PRODUCTS = 24
 MAX_CORRELATED_PRODUCTS = 8  # with a full matrix, which needs many more integration points

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from ...market.section import Section, key_problem
+from ...common.section import Section, key_problem
 
 
 class UncertaintySection(Section):

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveInt, model_serializer, model_validator
 
 from ...billing import Charges
 from ...billing.load import MIN_COVERAGE
-from ...market.section import Section, key_problem
+from ...common.section import Section, key_problem
 from ...readers import DataSource
 from ...readers.source import FileName, Text, located
 from .utility import Price

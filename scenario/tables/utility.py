@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from ...common.section import Section, key_problem
 from ...estimators.covariates import Covariate
 from ...market import Policy
-from ...market.section import Section, key_problem
 from ...market.units import DAYS_PER_YEAR, KWH_PER, EnergyUnit
 from ...policies import FixedSchedule, NoChange, Staged
 from .demand import PriorSection

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from ...market.section import Section, key_problem
+from ...common.section import Section, key_problem
 
 MAX_PERIODS = 1200
 MAX_DAYS = 40_000

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from ...common.arrays import Array
+from ...common.randomness import stream
 from ...market import InputError
-from ...market.arrays import Array
 from ...market.population import CustomerNoise, Population
-from ...market.randomness import stream
 from ...scenario.scenario import Scenario
 from ...scenario.tables.enrolment import EnrolmentSection
 from ..conditions import autoregressive

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...market import CESDemand, ClassDemand, Demand, MatrixDemand
-from ...market.arrays import Array
 from ...market.welfare import MarketState
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...billing.accounts import daily_charge, share_of
-from ...market.arrays import Array, Mask
+from ...common.arrays import Array, Mask
 from ...market.sales import Sales
 from ...scenario.scenario import Scenario
 from ...utility.supplier import Supplier

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ...market.arrays import Array
+from ...common.arrays import Array
 from ...market.trial import Trial
 from ...scenario.scenario import Scenario
 from ...utility.supplier import Supplier

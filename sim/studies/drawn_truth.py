@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ...analysis.fit_checks import at_tariff
+from ...common.randomness import stream
 from ...estimators.families import FAMILIES
 from ...estimators.inference import NormalUncertainty
 from ...market import InputError
-from ...market.randomness import stream
 from ...market.search.constraints import is_positive_definite
 from ...scenario.inputs import with_average_prices
 from ...scenario.known import Known

@@ -9,10 +9,10 @@ from uuid import UUID
 
 import numpy as np
 
+from ...common.randomness import run_seed
 from ...estimators import MaximumLikelihood, judge
 from ...estimators.likelihood import LEAST_NOISE
 from ...market import RatestepError
-from ...market.randomness import run_seed
 from ...market.sales import Sales
 from ...scenario.parts import Parts
 from ...scenario.scenario import Scenario

@@ -45,7 +45,8 @@ def _release_reader() -> Callable[[], str]:
 
         digest = hashlib.sha256()
         # Those that a run passes through, as far as this release has them.
-        for package in "market billing estimators policies scenario utility analysis sim".split():  # noqa: SIM905
+        packages = "common market billing estimators policies scenario utility analysis sim"
+        for package in packages.split():
             try:
                 (folder,) = import_module(f"ratestep.{package}").__path__
             except ImportError:

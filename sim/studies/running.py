@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from ...common.progress import task
 from ...market import Cost, Demand, Estimator, InputError, Policy
-from ...market.progress import task
 from ...scenario.inputs import resolve
 from ...scenario.parts import Parts, fitted_family
 from ...scenario.scenario import Scenario

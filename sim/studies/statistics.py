@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ...market.arrays import Array
+from ...common.arrays import Array
 from ...scenario.tables.study import RiskSection
 from ..convergence import Outcome
 from . import monte_carlo

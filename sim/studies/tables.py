@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...market.randomness import run_seed
+from ...common.randomness import run_seed
 from .grid import Cell, shown
 from .one_run import Run
 from .statistics import figure, figure_names

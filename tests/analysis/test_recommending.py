@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scenarios import CASES, SUMMER_PEAK, paper, rollout
 
+from ratestep.common.arrays import accumulate
 from ratestep.market import CESDemand, Observations
-from ratestep.market.arrays import accumulate
 from ratestep.sim import load_scenario, recommend, solve
 
 

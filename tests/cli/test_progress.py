@@ -9,7 +9,7 @@ from scenarios import paper
 
 from ratestep.cli import progress
 from ratestep.cli.commands import app
-from ratestep.market.progress import Task, task, watched_by
+from ratestep.common.progress import Task, task, watched_by
 from ratestep.policies import Staged
 from ratestep.sim import study
 

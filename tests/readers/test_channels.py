@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 from ratestep.readers import DataSource, read_readings
 
 TIMES = pd.date_range("2024-06-01", periods=4, freq="h")

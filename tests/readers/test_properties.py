@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 from ratestep.market.schedule import Schedule
 from ratestep.readers import DataSource, read_observations, read_readings
 

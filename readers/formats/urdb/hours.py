@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from ....market.arrays import Index
-from ....market.errors import InputError
+from ....common.arrays import Index
+from ....common.errors import InputError
 from ....market.schedule import Schedule, Window
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from ....billing import Charges, DemandCharge, Hours, Tariff, Tier
-from ....market.arrays import Index
-from ....market.errors import InputError
+from ....common.arrays import Index
+from ....common.errors import InputError
 from ....market.schedule import Schedule
 from ....market.units import DAYS_PER_MONTH
 from .hours import windows_of

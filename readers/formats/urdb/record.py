@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from ....market.errors import InputError
+from ....common.errors import InputError
 from ...cells.table import listing
 from ...cells.text import MEGABYTE, read_text
 

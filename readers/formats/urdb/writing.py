@@ -9,7 +9,7 @@ import numpy as np
 
 from ....billing import Charges, Tariff
 from ....billing.charges import CHARGED, FREE
-from ....market.errors import InputError
+from ....common.errors import InputError
 from ....market.units import DAYS_PER_MONTH
 from .hours import periods_of
 

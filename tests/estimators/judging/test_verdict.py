@@ -5,12 +5,12 @@ import pytest
 from planted_load import FAMILY, FLAT, made_up_load, planted, respond, stepped_prices
 from scenarios import rollout
 
+from ratestep.common.arrays import accumulate
 from ratestep.estimators import ExponentialFamily, MatrixFamily, MaximumLikelihood, judge
 from ratestep.estimators.adjustment import PerceivedPrices
 from ratestep.estimators.families import NoResponseFamily
 from ratestep.estimators.judging.validation import held_out_errors
 from ratestep.market import CESDemand
-from ratestep.market.arrays import accumulate
 from ratestep.scenario.inputs import with_data
 from ratestep.scenario.known import Known
 from ratestep.utility.beliefs import likelihood_for

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 from ratestep.readers import DataSource, read_readings
 
 A, B = "2024-01-01 00:00", "2024-01-01 00:30"

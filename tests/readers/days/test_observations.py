@@ -6,7 +6,7 @@ import pytest
 from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 from ratestep.market.observations import Observations
 from ratestep.market.schedule import Schedule
 from ratestep.readers import (

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 from ratestep.market.schedule import Schedule
 from ratestep.readers import DataSource, read_observations
 

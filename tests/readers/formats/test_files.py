@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from openpyxl.chart import LineChart, Reference
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 from ratestep.readers import DataSource, read_readings
 from ratestep.readers.cells.text import read_text
 

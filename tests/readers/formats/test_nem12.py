@@ -1,6 +1,6 @@
 import pytest
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 
 HEADER = "100,NEM12,202506130101,FROM,TO\n"
 

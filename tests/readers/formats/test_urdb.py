@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ratestep.billing import Charges, Load, Tier, monthly_bills
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 from ratestep.market.schedule import Schedule
 from ratestep.readers import Tariff, read_urdb, to_urdb
 

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 
 A, B = "2024-01-01 00:00", "2024-01-01 01:00"
 AUTUMN = "".join(f"2024-10-27 0{hour}:00,{at}\n" for at, hour in enumerate([1, 2, 2, 3], 1))

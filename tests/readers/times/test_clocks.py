@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 from ratestep.readers import DataSource, read_readings
 
 CHICAGO = "America/Chicago"

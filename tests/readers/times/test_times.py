@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from ratestep.market.errors import InputError
+from ratestep.common.errors import InputError
 
 CHICAGO = "America/Chicago"
 
