@@ -16,7 +16,7 @@ from ..market import (
     NoAnswerError,
     Observations,
 )
-from ..market.sales import Sales
+from ..market.values.sales import Sales
 from ..market.welfare import MarketState, costless
 from ..scenario.known import Known
 from ..scenario.parts import true_demand

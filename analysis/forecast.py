@@ -12,8 +12,8 @@ import pandas as pd
 from ..common.arrays import Array
 from ..common.randomness import stream
 from ..market import Demand
-from ..market.review import Diverged
 from ..market.search.constraints import is_positive_definite
+from ..market.values.review import Diverged
 from ..utility.books import Books
 from ..utility.supplier import Supplier
 from ..utility.utility import Utility

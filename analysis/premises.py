@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..market.sales import EVERYONE
+from ..market.values.sales import EVERYONE
 from ..utility.books import Books
 from ..utility.tariff_history import is_dynamic
 from ..utility.utility import Utility

@@ -9,8 +9,8 @@ from ..common.arrays import Array
 from ..common.progress import task
 from ..estimators.judging.verdict import judge
 from ..market import Cost, Estimator, InputError, NoAnswerError, Policy
-from ..market.review import Diverged
-from ..market.sales import Sales
+from ..market.values.review import Diverged
+from ..market.values.sales import Sales
 from ..policies.beliefs import recent_demands
 from ..policies.posting import change_basis
 from ..scenario.idle import idle_warnings

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..common.progress import task
 from ..market import Cost, Demand
-from ..market.sales import Sales
+from ..market.values.sales import Sales
 from ..scenario.idle import idle_warnings
 from ..scenario.inputs import resolve
 from ..scenario.known import Known

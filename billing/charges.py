@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeFloat, ValidationError, model_validator
 
 from ..common.section import Section
-from ..market.schedule import Schedule, Window
+from ..market.calendar.schedule import Schedule, Window
 
 Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], Field(min_length=1)]
 Amount = Annotated[float, Field(ge=-1e9, le=1e9)]

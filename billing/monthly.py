@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Array
-from ..market.schedule import Dates
+from ..market.calendar.schedule import Dates
 from ..market.units import DAYS_PER_MONTH
 from .load import MIN_COVERAGE, Load
 from .tariff import Tariff

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..market.schedule import Schedule
+from ..market.calendar.schedule import Schedule
 from .charges import Charges
 
 

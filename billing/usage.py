@@ -6,7 +6,7 @@ from math import gcd
 import numpy as np
 
 from ..common.arrays import Array, Mask
-from ..market.schedule import Dates
+from ..market.calendar.schedule import Dates
 from .charges import CHARGED, FREE
 from .load import MIN_COVERAGE, Load, Month, calendar_months
 from .tariff import Tariff

@@ -15,7 +15,7 @@ from ..market import (
     Parameter,
     elasticities,
 )
-from ..market.day_types import DayTypes
+from ..market.calendar.day_types import DayTypes
 from ..market.demand.anchored import AnchoredDemand, LogDerivatives
 from .days import mean_demands
 

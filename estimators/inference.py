@@ -11,7 +11,7 @@ from scipy.special import ndtri, stdtrit
 
 from ..common.arrays import Array
 from ..market import Demand, Estimate, Observations, Parameter
-from ..market.estimate import NUDGE
+from ..market.values.estimate import NUDGE
 from .families import Family, listed
 from .likelihood import DemandLikelihood
 from .search import HEAVY_PRIOR, Maximum

@@ -8,6 +8,7 @@ from ..common.errors import (
     RatestepError,
     UnboundedError,
 )
+from .calendar.schedule import Schedule, Window
 from .cost import ConstantCost, Cost, CumulativeCost, PowerCost
 from .demand.anchored import CESDemand, MatrixDemand
 from .demand.calibration import calibrate_ces, calibrate_exponential
@@ -15,13 +16,12 @@ from .demand.classes import ClassDemand, CustomerClass
 from .demand.exponential import ExponentialDemand
 from .demand.protocol import Demand, elasticities
 from .demand.willingness import WillingnessDemand
-from .estimate import Estimate, Estimator, Parameter
 from .limits import Limits
 from .objective import Objective
-from .observations import Observations
-from .review import Policy, Review, Step
-from .schedule import Schedule, Window
 from .search.optimum import Optimum, flat_price, optimal_prices
+from .values.estimate import Estimate, Estimator, Parameter
+from .values.observations import Observations
+from .values.review import Policy, Review, Step
 from .welfare import Market
 
 __all__ = [

@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..common.arrays import Array, Index
-from .day_types import DayTypes
+from .calendar.day_types import DayTypes
 from .demand.protocol import Demand
-from .hourly import year_numbers
+from .hourly_load import year_numbers
 from .load_shape import LoadShape
 from .units import DAYS_PER_YEAR
 

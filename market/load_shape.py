@@ -12,9 +12,9 @@ from pydantic import Field
 
 from ..common.arrays import Array, Index, Mask
 from ..common.section import Section
-from .day_types import DayTypes
+from .calendar.day_types import DayTypes
 from .demand.protocol import Demand, daily_quantities
-from .hourly import HourlyLoad
+from .hourly_load import HourlyLoad
 
 
 class Rebound(Section):

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError
+from .calendar.day_types import DayTypes
 from .capacity import Capacity, CapacityCharge, CapacityCost, SettledCapacity
 from .cost import ConstantCost, Cost, cost_curvature, daily_costs
-from .day_types import DayTypes
 from .demand.protocol import Demand, demand_curvature
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..market import Demand, Observations, Review
-from ..market.day_types import DayTypes
+from ..market.calendar.day_types import DayTypes
 from ..market.demand.protocol import daily_quantities, demand_curvature
 
 _FORGOTTEN = 1e-6  # of the weight of the latest reading

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..market import Demand, Estimate, Observations
-from ..market.day_types import DayTypes
-from ..market.estimate import NUDGE
+from ..market.calendar.day_types import DayTypes
+from ..market.values.estimate import NUDGE
 from ..market.welfare import costless
 from .posting import change_basis
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..market import Review
-from ..market.day_types import DayTypes
-from ..market.estimate import Uncertainty
+from ..market.calendar.day_types import DayTypes
+from ..market.values.estimate import Uncertainty
 from .posting import change_basis
 
 _LARGEST_TRIAL = 0.05

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..market import InfeasibleError, NoAnswerError, Review, Step, optimal_prices
-from ..market.review import Diverged
 from ..market.search.constraints import Constraints, is_positive_definite, made_positive_definite
+from ..market.values.review import Diverged
 from ..market.welfare import NET_REVENUE, MarketState, Weights
 from .beliefs import (
     FixedDemand,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.arrays import Array
-from ..market.hourly import HourlyLoad
+from ..market.hourly_load import HourlyLoad
 from .days.grid import MAX_YEARS
 from .readings import Readings
 from .times.clock import midnights, to_wall

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, m
 
 from ..common.errors import InputError
 from ..common.section import Section, key_problem
-from ..market.schedule import Timezone
+from ..market.calendar.schedule import Timezone
 from .cells.units import checked_price_unit, checked_unit
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".xml"}

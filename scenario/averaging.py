@@ -11,8 +11,8 @@ from ..billing import Load, Tariff
 from ..billing.averages import OtherCharges, Payers, average_prices
 from ..common.arrays import Array
 from ..market import InputError
-from ..market.sales import EVERYONE
-from .calendar import with_usual_events
+from ..market.calendar.average_day import with_usual_events
+from ..market.values.sales import EVERYONE
 from .meters import billable, coverage_notes, read_meters
 from .scenario import Scenario
 from .tables.tariffs import NewTariff

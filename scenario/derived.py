@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from ..billing.averages import OtherCharges
 from ..market import Observations
-from ..market.hourly import HourlyLoad
-from ..market.population import Population
+from ..market.hourly_load import HourlyLoad
+from ..market.values.population import Population
 
 
 @dataclass(frozen=True)

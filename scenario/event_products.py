@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from ..common.arrays import Array
 from ..market import InputError, Schedule
-from .calendar import typical_dates, with_usual_events
+from ..market.calendar.average_day import typical_dates, with_usual_events
 
 _COPIED = {
     "tariff": ("prices", "current"),

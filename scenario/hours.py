@@ -9,13 +9,13 @@ import pandas as pd
 from ..billing import Load, Tariff
 from ..common.arrays import Array, Mask
 from ..market import Observations, Schedule, Window
-from ..market.hourly import HourlyLoad
-from ..market.schedule import Dates, is_listed
-from ..market.window import minutes_of
+from ..market.calendar.average_day import highest_each_year
+from ..market.calendar.schedule import Dates, is_listed
+from ..market.calendar.window import minutes_of
+from ..market.hourly_load import HourlyLoad
 from ..readers import DataSource, Readings
 from ..readers.hourly import hourly_load
 from ..readers.opening import open_source
-from .calendar import highest_each_year
 from .remembering import remembered
 
 OWN_EVENTS = "The meters' record lists no event days, so bills put them on its own highest days."

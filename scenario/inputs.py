@@ -11,15 +11,15 @@ import pandas as pd
 
 from ..common.arrays import Array
 from ..market import Demand, InputError, Observations
-from ..market.day_types import DayTypes
-from ..market.sales import EVERYONE, Sales
+from ..market.calendar.average_day import calendar_notes, day_types
+from ..market.calendar.day_types import DayTypes
+from ..market.values.sales import EVERYONE, Sales
 from ..market.welfare import costless
 from ..readers import DataSource, Readings, read_customers, read_marginal_costs
 from ..readers.formats.files import open_table
 from ..readers.opening import parsing_once
 from ..readers.readings import interpret
 from .averaging import averaged
-from .calendar import calendar_notes, day_types
 from .errors import validated
 from .hours import OWN_EVENTS, awaits_events, read_record, with_highest_days
 from .known import Known

@@ -10,12 +10,12 @@ from ..billing.averages import OtherCharges
 from ..common.arrays import Index
 from ..estimators.families import FAMILIES
 from ..market import ClassDemand, Demand, Limits, Schedule
+from ..market.calendar.average_day import day_types
+from ..market.calendar.day_types import DayTypes
 from ..market.capacity import Capacity
-from ..market.day_types import DayTypes
-from ..market.hourly import HourlyLoad
+from ..market.hourly_load import HourlyLoad
 from ..market.load_shape import Bounce, LoadShape, Rebound
-from ..market.sales import EVERYONE
-from .calendar import day_types
+from ..market.values.sales import EVERYONE
 from .scenario import Scenario
 from .tables.cost import CostSection
 from .tables.demand import Calibrated, Classes, Offer

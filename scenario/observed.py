@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..market import InputError, Observations
+from ..market.calendar.average_day import years_covered
 from ..readers import DataSource, read_observations
 from ..readers.opening import parsing_once
-from .calendar import years_covered
 from .hours import Record, read_record, with_dearest_days, with_highest_days
 from .scenario import Scenario
 

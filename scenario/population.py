@@ -6,9 +6,9 @@ from scipy.special import ndtri
 from ..billing.averages import Payers
 from ..common.arrays import Array
 from ..market import Demand, InputError, Schedule
-from ..market.population import CustomerNoise, Population
-from ..market.sales import Sales
 from ..market.units import DAYS_PER_MONTH
+from ..market.values.population import CustomerNoise, Population
+from ..market.values.sales import Sales
 from ..market.welfare import costless
 from ..readers import DataSource, read_customers
 from ..readers.days.customers import read_daily_use

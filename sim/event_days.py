@@ -14,9 +14,9 @@ import numpy as np
 from ..common.arrays import Array, Index, Mask
 from ..common.randomness import stream
 from ..market import Window
-from ..market.schedule import Dates
-from ..market.window import YEAR, season_of
-from ..scenario.calendar import day_types
+from ..market.calendar.average_day import day_types
+from ..market.calendar.schedule import Dates
+from ..market.calendar.window import YEAR, season_of
 from ..scenario.scenario import Scenario
 
 if TYPE_CHECKING:

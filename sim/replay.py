@@ -8,8 +8,8 @@ import numpy as np
 from ..common.arrays import Array, group_means
 from ..common.randomness import stream
 from ..market import InputError, Observations
-from ..market.schedule import Dates
-from ..scenario.calendar import kinds_of
+from ..market.calendar.average_day import kinds_of
+from ..market.calendar.schedule import Dates
 from ..scenario.scenario import Scenario
 
 _YEAR = 365

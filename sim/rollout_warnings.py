@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ..analysis.optimum import optimum_warnings
+from ..market.calendar.average_day import lapse_warnings
 from ..policies.posting import TICK
-from ..scenario.calendar import lapse_warnings
 from .scorecard import Scorecard
 
 _ADVICE = {

@@ -14,9 +14,9 @@ from ..common.arrays import Array
 from ..market import ClassDemand, Demand, InputError, Market, Objective, Optimum, RatestepError
 from ..market.cost import ScaledCost
 from ..market.demand.anchored import AnchoredDemand
-from ..market.sales import Sales
 from ..market.search.optimum import OutOfReachError
 from ..market.units import DAYS_PER_YEAR
+from ..market.values.sales import Sales
 from ..scenario.tables.world import WorldSection
 from ..utility.supplier import Supplier
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..common.arrays import Array, group_means
 from ..market import Schedule
-from ..market.schedule import Dates
+from ..market.calendar.average_day import kinds_of, typical_dates
+from ..market.calendar.schedule import Dates
 from ..market.units import DAYS_PER_YEAR
 from ..market.weather import cooling_degrees, heating_degrees, year_angle
-from ..scenario.calendar import kinds_of, typical_dates
 from ..scenario.scenario import Scenario
 from ..scenario.tables.world import Weather
 

@@ -10,7 +10,7 @@ import simpy
 
 from ..common.arrays import Array
 from ..market import Demand, Observations, Parameter, Step
-from ..market.review import Diverged
+from ..market.values.review import Diverged
 from ..scenario.scenario import Scenario
 from ..utility.utility import Utility
 from .conditions import Conditions

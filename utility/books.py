@@ -9,8 +9,8 @@ import numpy as np
 
 from ..common.arrays import Array, Mask
 from ..market import Cost, Demand, Objective, Observations
-from ..market.sales import Sales
 from ..market.units import DAYS_PER_YEAR
+from ..market.values.sales import Sales
 from ..policies.beliefs import recent_demands
 from ..scenario.known import Known
 from .supplier import Supplier

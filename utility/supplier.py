@@ -9,8 +9,8 @@ import numpy as np
 from ..billing.accounts import Accounts, daily_charge
 from ..common.arrays import Array
 from ..market import Cost, Demand, InputError, Market, Objective
-from ..market.sales import EVERYONE, Sales
 from ..market.search.constraints import Constraints
+from ..market.values.sales import EVERYONE, Sales
 from ..policies.beliefs import FixedDemand
 from ..scenario.known import Known
 

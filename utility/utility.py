@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..market import Demand, Estimate, Estimator, Observations, Policy, Review, Step
-from ..market.sales import Sales
+from ..market.values.sales import Sales
 from ..policies.beliefs import yearly_demand
 from ..policies.doubt import Doubt, doubt_about
 from ..policies.posting import post

@@ -8,8 +8,8 @@ import numpy as np
 from ...billing import Tariff
 from ...billing.averages import Payers
 from ...common.arrays import Array
-from ...market.sales import EVERYONE
 from ...market.units import DAYS_PER_MONTH
+from ...market.values.sales import EVERYONE
 from ...scenario.averaging import SIZES, has_real_tariffs, metered_payers, typical_payers
 from ...scenario.inputs import customers_of
 from ...scenario.meters import sample_of

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ...billing.accounts import share_of
 from ...common.arrays import Array
-from ...market.sales import EVERYONE, Sales
 from ...market.units import DAYS_PER_MONTH
+from ...market.values.sales import EVERYONE, Sales
 from ...market.welfare import MarketState
 from ...scenario.scenario import Scenario
 from ...utility.supplier import Supplier

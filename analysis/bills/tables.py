@@ -11,7 +11,7 @@ from ...billing.accounts import share_of
 from ...billing.distribution import bands, quantiles
 from ...billing.monthly import PARTS
 from ...common.arrays import Array
-from ...market.sales import EVERYONE
+from ...market.values.sales import EVERYONE
 from ...scenario.meters import Sample
 
 DECILE, UNKNOWN = "decile of use", "(not known)"

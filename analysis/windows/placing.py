@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...market import InputError, Schedule, Window
-from ...market.window import season_of
+from ...market.calendar.window import season_of
 from ...scenario.errors import validated
 from ...scenario.scenario import Scenario
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...common.arrays import Array
 from ...market import CESDemand, InputError, Objective
-from ...market.hourly import HourlyLoad
-from ...market.sales import Sales
+from ...market.hourly_load import HourlyLoad
 from ...market.units import KWH_PER
+from ...market.values.sales import Sales
 from ...readers.days.prices import wholesale_series
 from ...readers.opening import parsing_once
 from ...scenario.inputs import resolve

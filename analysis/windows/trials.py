@@ -13,11 +13,11 @@ import pandas as pd
 
 from ...common.arrays import Array, Index, Mask
 from ...market import Market, Schedule
-from ...market.day_types import DayTypes
+from ...market.calendar.average_day import typical_dates, with_usual_events
+from ...market.calendar.day_types import DayTypes
+from ...market.calendar.schedule import Dates
 from ...market.load_shape import LoadShape
-from ...market.schedule import Dates
 from ...market.welfare import MarketState
-from ...scenario.calendar import typical_dates, with_usual_events
 from ...scenario.tables.demand import Offer
 from ..optimum import checked_optimum
 from .setting import Setting

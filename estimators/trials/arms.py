@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from ...common.arrays import Array
-from ...market.trial import Trial
+from ...market.values.trial import Trial
 
 _TINY = 1e-300
 _MOST_ROUNDS, _SETTLED = 200, 1e-9

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..day_types import DayTypes
+from ..calendar.day_types import DayTypes
 from .protocol import Demand
 
 Curve = Literal["arcturus", "arcturus-technology"]

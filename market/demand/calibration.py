@@ -4,7 +4,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..day_types import DayTypes
+from ..calendar.day_types import DayTypes
 from .anchored import CESDemand
 from .exponential import ExponentialDemand
 

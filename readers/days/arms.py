@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.arrays import Array, Index
 from ...common.errors import InputError
-from ...market.trial import Trial
+from ...market.values.trial import Trial
 from ..attributes import read_attributes
 from ..cells.table import counted, fold, listing
 from ..source import DataSource

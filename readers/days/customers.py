@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ...market.schedule import Schedule
+from ...market.calendar.schedule import Schedule
 from ..cells.table import counted, listing
 from ..formats.files import open_table
 from ..readings import interpret

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
-from ...market.schedule import Dates, Schedule
+from ...market.calendar.schedule import Dates, Schedule
 from ..times.clock import Seconds, midnights, to_wall
 from ..times.stamps import DAY
 

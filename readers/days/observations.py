@@ -8,9 +8,9 @@ import pandas as pd
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.progress import task
-from ...market.observations import Observations
-from ...market.schedule import Schedule
+from ...market.calendar.schedule import Schedule
 from ...market.units import KWH_PER, EnergyUnit
+from ...market.values.observations import Observations
 from ..cells.table import counted
 from ..formats.rollout import read_rollout
 from ..opening import open_source

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...common.arrays import Array, Index
 from ...common.errors import InputError
-from ...market.schedule import Dates, Schedule
+from ...market.calendar.schedule import Dates, Schedule
 from ..cells import columns
 from ..cells.numerals import is_numeric
 from ..cells.quantities import read_prices

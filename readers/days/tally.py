@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
-from ...market.schedule import Dates, Schedule
+from ...market.calendar.schedule import Dates, Schedule
 from ..cells.table import counted, listing, places_of
 from ..readings import Readings
 from ..times.stamps import DAY

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.errors import InputError
-from ...market.observations import Observations
+from ...market.values.observations import Observations
 from ..cells.columns import VALUES, choose, matching, named, stack_times_of_day
 from ..cells.numerals import is_numeric
 from ..cells.quantities import read_temperatures

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...common.arrays import Array
-from ...market.observations import Observations
-from ...market.sales import EVERYONE, Sales
-from ...market.schedule import Schedule
-from ...market.trial import Trial
+from ...market.calendar.schedule import Schedule
+from ...market.values.observations import Observations
+from ...market.values.sales import EVERYONE, Sales
+from ...market.values.trial import Trial
 from ..cells.numerals import is_numeric, read_numbers
 from ..cells.table import Table, fold
 from ..days.tally import product_places

@@ -22,7 +22,7 @@ from ...market import (
     calibrate_ces,
     calibrate_exponential,
 )
-from ...market.day_types import DayTypes
+from ...market.calendar.day_types import DayTypes
 from ...market.demand.arcturus import Curve, matching_elasticity
 
 MAX_WILLINGNESS_PRODUCTS = 24

@@ -14,7 +14,7 @@ from scipy.special import expit
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...market import InputError
-from ...market.population import CustomerNoise, Population
+from ...market.values.population import CustomerNoise, Population
 from ...scenario.scenario import Scenario
 from ...scenario.tables.enrolment import EnrolmentSection
 from ..conditions import autoregressive

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...billing.accounts import daily_charge, share_of
 from ...common.arrays import Array, Mask
-from ...market.sales import Sales
+from ...market.values.sales import Sales
 from ...scenario.scenario import Scenario
 from ...utility.supplier import Supplier
 from .cohorts import Cohorts

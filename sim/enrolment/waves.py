@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ...common.arrays import Array
-from ...market.trial import Trial
+from ...market.values.trial import Trial
 from ...scenario.scenario import Scenario
 from ...utility.supplier import Supplier
 from ...utility.utility import Utility

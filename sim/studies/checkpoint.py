@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -17,6 +18,8 @@ from ...scenario.scenario import FORMAT
 from . import FILE_NAME
 from .grid import Cell
 from .one_run import Run
+
+_SUBFOLDER = rb"\.market\.(demand|calendar|values)\."
 
 
 class Checkpoint:
@@ -83,11 +86,11 @@ def folder_among(parent: Path, fingerprint: str) -> Path:
 
 
 class _PartHasher(NumpyHasher):
-    """A hash covers the module of each class, so the demand models keep their first address."""
+    """A hash covers the module of each class, so those that moved keep their first address."""
 
     def dump(self, obj: object) -> None:
         super().dump(obj)
-        self.stream = BytesIO(self.stream.getvalue().replace(b".market.demand.", b".market."))
+        self.stream = BytesIO(re.sub(_SUBFOLDER, b".market.", self.stream.getvalue()))
 
 
 def fingerprint_of(cells: list[Cell], runs: int, parts: Parts) -> str:

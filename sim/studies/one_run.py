@@ -13,7 +13,7 @@ from ...common.randomness import run_seed
 from ...estimators import MaximumLikelihood, judge
 from ...estimators.likelihood import LEAST_NOISE
 from ...market import RatestepError
-from ...market.sales import Sales
+from ...market.values.sales import Sales
 from ...scenario.parts import Parts
 from ...scenario.scenario import Scenario
 from ...utility.beliefs import likelihood_for

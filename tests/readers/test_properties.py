@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ratestep.common.errors import InputError
-from ratestep.market.schedule import Schedule
+from ratestep.market.calendar.schedule import Schedule
 from ratestep.readers import DataSource, read_observations, read_readings
 
 STAMPS = {

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ratestep.market.schedule import Schedule
+from ratestep.market.calendar.schedule import Schedule
 from ratestep.readers import (
     DataSource,
     WholesaleSource,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....common.arrays import Index
 from ....common.errors import InputError
-from ....market.schedule import Schedule, Window
+from ....market.calendar.schedule import Schedule, Window
 
 
 def windows_of(periods: Index, names: list[str]) -> tuple[Window, ...]:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from ....billing import Charges, DemandCharge, Hours, Tariff, Tier
 from ....common.arrays import Index
 from ....common.errors import InputError
-from ....market.schedule import Schedule
+from ....market.calendar.schedule import Schedule
 from ....market.units import DAYS_PER_MONTH
 from .hours import windows_of
 from .omissions import omissions

@@ -10,7 +10,7 @@ from ratestep.estimators import MaximumLikelihood, judge
 from ratestep.estimators.families import CESFamily
 from ratestep.estimators.trials.estimating import TOTALS_ONLY, compares_arms
 from ratestep.market import CESDemand, Observations
-from ratestep.market.trial import Trial
+from ratestep.market.values.trial import Trial
 
 FLAT, NEW = np.full(3, 0.15), 0.15 * np.array([0.7, 1, 1.8])
 RESPONSE = CESDemand(FLAT, np.ones(3), 0.1, -0.1).quantities(NEW)

@@ -19,7 +19,7 @@ from ratestep.market import (
     flat_price,
     optimal_prices,
 )
-from ratestep.market.day_types import DayTypes
+from ratestep.market.calendar.day_types import DayTypes
 from ratestep.market.welfare import Weights
 
 NAMES = ["p1", "p2", "p3", "p4"]

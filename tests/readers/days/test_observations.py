@@ -7,8 +7,8 @@ from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ratestep.common.errors import InputError
-from ratestep.market.observations import Observations
-from ratestep.market.schedule import Schedule
+from ratestep.market.calendar.schedule import Schedule
+from ratestep.market.values.observations import Observations
 from ratestep.readers import (
     DataSource,
     WholesaleSource,

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ratestep.common.errors import InputError
-from ratestep.market.schedule import Schedule
+from ratestep.market.calendar.schedule import Schedule
 from ratestep.readers import DataSource, read_observations
 
 ZONE = "America/New_York"

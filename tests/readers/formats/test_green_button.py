@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ratestep.market.schedule import Schedule
+from ratestep.market.calendar.schedule import Schedule
 from ratestep.readers import DataSource, read_observations
 
 HOUR, DAY = 3600, 86_400

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ratestep.billing import Charges, Load, Tier, monthly_bills
 from ratestep.common.errors import InputError
-from ratestep.market.schedule import Schedule
+from ratestep.market.calendar.schedule import Schedule
 from ratestep.readers import Tariff, read_urdb, to_urdb
 
 NIGHTS = [[1] * 7 + [0] * 15 + [1] * 2] * 12

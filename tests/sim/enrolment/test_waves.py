@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ratestep.market import CESDemand, ExponentialDemand, InputError, elasticities
-from ratestep.market.population import CustomerNoise
+from ratestep.market.values.population import CustomerNoise
 from ratestep.reports import save
 from ratestep.reports.page import account_of
 from ratestep.scenario.parts import Parts

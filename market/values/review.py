@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from ..common.arrays import Array, Mask
-from .capacity import Capacity
-from .cost import Cost
-from .day_types import DayTypes
-from .demand.protocol import Demand
+from ...common.arrays import Array, Mask
+from ..calendar.day_types import DayTypes
+from ..capacity import Capacity
+from ..cost import Cost
+from ..demand.protocol import Demand
+from ..objective import Objective
+from ..search.constraints import Constraints
+from ..welfare import Market
 from .estimate import Estimate
-from .objective import Objective
 from .observations import Observations
-from .search.constraints import Constraints
-from .welfare import Market
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from ..common.arrays import Array
-from .day_types import DayTypes
-from .demand.classes import ClassDemand
-from .welfare import MarketState
+from ...common.arrays import Array
+from ..calendar.day_types import DayTypes
+from ..demand.classes import ClassDemand
+from ..welfare import MarketState
 
 EVERYONE = "all customers"
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..common.arrays import Array
+from ...common.arrays import Array
 
 _LEAST_METERS, _LEAST_DAYS = 20, 90
 _LAGS = 24

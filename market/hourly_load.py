@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.arrays import Array, Index, Mask
-from .schedule import Dates
+from .calendar.schedule import Dates
 from .units import DAYS_PER_YEAR
 
 _SHORTFALL = 14  # days by which a record may fall short of a whole year

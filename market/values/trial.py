@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..common.arrays import Array, Index, Mask
+from ...common.arrays import Array, Index, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import lru_cache
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 
 
 @lru_cache(maxsize=4096)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..common.arrays import Array, Index, Mask
-from .day_types import DayTypes
+from ...common.arrays import Array, Index, Mask
+from ..calendar.day_types import DayTypes
 from .sales import EVERYONE, Sales
 from .trial import Trial
 

@@ -8,12 +8,12 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array, Index, Mask
-from ..market import InputError, Schedule
-from ..market.day_types import DayTypes
-from ..market.hourly import year_numbers, years_in
-from ..market.schedule import Dates, Window, is_listed
-from ..market.units import DAYS_PER_YEAR
+from ...common.arrays import Array, Index, Mask
+from ...common.errors import InputError
+from ..hourly_load import year_numbers, years_in
+from ..units import DAYS_PER_YEAR
+from .day_types import DayTypes
+from .schedule import Dates, Schedule, Window, is_listed
 
 _CALENDAR = np.arange("2001", "2029", dtype="datetime64[D]")  # weekdays repeat every 28 years
 _STRAY = 0.25  # a year with at most this share of the fullest year's dates does not count

@@ -7,9 +7,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..common.arrays import Index, Mask
-from ..common.errors import InputError
-from ..common.section import Section
+from ...common.arrays import Index, Mask
+from ...common.errors import InputError
+from ...common.section import Section
 
 MAX_EVENTS = 200
 MINUTES = 24 * 60

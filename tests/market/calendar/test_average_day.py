@@ -5,7 +5,12 @@ import pandas as pd
 import pytest
 
 from ratestep.market import InputError, Schedule
-from ratestep.scenario.calendar import calendar_notes, day_types, typical_dates, years_covered
+from ratestep.market.calendar.average_day import (
+    calendar_notes,
+    day_types,
+    typical_dates,
+    years_covered,
+)
 from ratestep.scenario.toml import scenario_text
 from ratestep.sim import Scenario, load_scenario, simulate, solve
 

@@ -8,7 +8,7 @@ import tomlkit
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ratestep.market.schedule import Schedule
+from ratestep.market.calendar.schedule import Schedule
 
 SUMMER_PEAK = {"product": "peak", "hours": "16:00-20:30", "days": "weekdays"}
 SUMMER_PEAK["season"] = "06-15 to 09-15"

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..common.arrays import Array, Index, Mask, group_means
+from ...common.arrays import Array, Index, Mask, group_means
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.errors import NotIdentifiedError
-from .demand.protocol import Demand
+from ...common.arrays import Array
+from ...common.errors import NotIdentifiedError
+from ..demand.protocol import Demand
 from .observations import Observations
 
 NUDGE = 1e-4  # standard errors

@@ -13,9 +13,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from ..common.arrays import Array, Index, Mask
-from ..common.errors import InputError
-from ..common.section import Section
+from ...common.arrays import Array, Index, Mask
+from ...common.errors import InputError
+from ...common.section import Section
 from .public_holidays import holiday_notes, holidays_in
 from .window import (
     DAY_NAMES,

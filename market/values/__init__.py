@@ -1,0 +1,1 @@
+"""What the world, estimators and policies hand to one another."""
