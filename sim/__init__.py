@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ..analysis.fitting import fit
     from ..analysis.recommending import recommend
     from ..analysis.windows.choosing import choose_window
-    from .rollout import Rollout
+    from .results.rollout import Rollout
     from .simulation import simulate
     from .studies.running import study
     from .studies.study import Study
@@ -24,7 +24,7 @@ else:
         compare_bills="..analysis.bills.comparing",
         fit="..analysis.fitting",
         recommend="..analysis.recommending",
-        Rollout=".rollout",
+        Rollout=".results.rollout",
         simulate=".simulation",
         study=".studies.running",
         Study=".studies.study",

@@ -20,15 +20,15 @@ from ..scenario.toml import load_scenario
 from ..utility.beliefs import estimator_for, likelihood_for
 from ..utility.supplier import Supplier
 from ..utility.utility import Utility
-from . import rollout_tables
-from .enrolment.waves import WavedWorld
-from .replay import checked_record, on_a_stretch, replay_warnings
-from .rollout import Rollout
-from .rollout_bills import rollout_bills
-from .rollout_warnings import rollout_warnings
-from .scorecard import Scorecard
-from .truth import Truth, unfold
-from .world import World
+from .results import tables as rollout_tables
+from .results.bills import rollout_bills
+from .results.rollout import Rollout
+from .results.scorecard import Scorecard
+from .results.warnings import rollout_warnings
+from .world.replay import checked_record, on_a_stretch, replay_warnings
+from .world.truth import Truth, unfold
+from .world.waves import WavedWorld
+from .world.world import World
 
 MAX_ROLLOUT_PRODUCTS = 200
 MAX_READINGS = 2_000_000

@@ -17,7 +17,7 @@ from ...market.values.sales import Sales
 from ...scenario.parts import Parts
 from ...scenario.scenario import Scenario
 from ...utility.beliefs import likelihood_for
-from ..scorecard import Scorecard
+from ..results.scorecard import Scorecard
 from .drawn_truth import with_drawn_truth
 from .sharing import Shared, only_reseeded, shared_by
 

@@ -19,7 +19,7 @@ from .grid import Cell, lay_out
 from .one_run import Run, run_batch
 from .statistics import summarise
 from .study import Study
-from .study_warnings import study_warnings
+from .warnings import study_warnings
 from .workers import map_unordered
 
 MAX_JOBS = 256

@@ -13,10 +13,10 @@ from ...scenario.parts import Parts
 from ...scenario.scenario import Scenario
 from ...utility.supplier import Supplier
 from ...utility.utility import Utility
-from ..replay import on_a_stretch
-from ..scorecard import Scorecard
+from ..results.scorecard import Scorecard
 from ..simulation import roll_out, set_up
-from ..truth import Truth
+from ..world.replay import on_a_stretch
+from ..world.truth import Truth
 
 _NOT_DRAWN = {"products", "opening_sales"}  # any other field, new ones too, counts as a reading
 _READINGS = {field.name for field in fields(Observations)} - _NOT_DRAWN

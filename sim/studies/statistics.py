@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...scenario.tables.study import RiskSection
-from ..convergence import Outcome
+from ..results.convergence import Outcome
 from . import monte_carlo
 from .grid import Cell
 from .one_run import FAILED, Figures, Run, WaveFigures

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import simpy
 
-from ..common.arrays import Array
-from ..market import Demand, Observations, Parameter, Step
-from ..market.values.review import Diverged
-from ..scenario.scenario import Scenario
-from ..utility.utility import Utility
+from ...common.arrays import Array
+from ...market import Demand, Observations, Parameter, Step
+from ...market.values.review import Diverged
+from ...scenario.scenario import Scenario
+from ...utility.utility import Utility
 from .conditions import Conditions
 from .customers import Customers
-from .enrolment.enrolled import Enrolled
+from .enrolled import Enrolled
 from .truth import Truth
 
 Process = Generator[simpy.Event, Any, None]

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ..analysis.optimum import optimum_warnings
-from ..market.calendar.average_day import lapse_warnings
-from ..policies.posting import TICK
+from ...analysis.optimum import optimum_warnings
+from ...market.calendar.average_day import lapse_warnings
+from ...policies.posting import TICK
 from .scorecard import Scorecard
 
 _ADVICE = {

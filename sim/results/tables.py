@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..market import Parameter
+from ...market import Parameter
 from .scorecard import Scorecard
 
 

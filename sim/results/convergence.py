@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..policies.posting import change_basis
+from ...common.arrays import Array
+from ...policies.posting import change_basis
 
 Outcome = Literal["converged", "still moving", "off target", "oscillating", "diverged"]
 

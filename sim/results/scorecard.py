@@ -6,20 +6,20 @@ from math import hypot
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..estimators.families import FAMILIES
-from ..market import Estimate, Objective, Observations, Optimum
-from ..market.units import DAYS_PER_YEAR
-from ..market.weather import in_whole_years
-from ..market.welfare import MarketState
-from ..policies.posting import change_basis
-from ..scenario.scenario import Scenario
-from ..utility.beliefs import family_for, open_families
-from ..utility.supplier import Supplier
+from ...common.arrays import Array
+from ...estimators.families import FAMILIES
+from ...market import Estimate, Objective, Observations, Optimum
+from ...market.units import DAYS_PER_YEAR
+from ...market.weather import in_whole_years
+from ...market.welfare import MarketState
+from ...policies.posting import change_basis
+from ...scenario.scenario import Scenario
+from ...utility.beliefs import family_for, open_families
+from ...utility.supplier import Supplier
+from ..world.enrolled import Enrolled, keener
+from ..world.truth import as_weathered
+from ..world.world import Period
 from .convergence import Outcome, classify, distance, settling_period
-from .enrolment.enrolled import Enrolled, keener
-from .truth import as_weathered
-from .world import Period
 
 
 @dataclass(frozen=True, eq=False)

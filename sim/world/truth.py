@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.optimum import checked_optimum
-from ..common.arrays import Array
-from ..market import ClassDemand, Demand, InputError, Market, Objective, Optimum, RatestepError
-from ..market.cost import ScaledCost
-from ..market.demand.anchored import AnchoredDemand
-from ..market.search.optimum import OutOfReachError
-from ..market.units import DAYS_PER_YEAR
-from ..market.values.sales import Sales
-from ..scenario.tables.world import WorldSection
-from ..utility.supplier import Supplier
+from ...analysis.optimum import checked_optimum
+from ...common.arrays import Array
+from ...market import ClassDemand, Demand, InputError, Market, Objective, Optimum, RatestepError
+from ...market.cost import ScaledCost
+from ...market.demand.anchored import AnchoredDemand
+from ...market.search.optimum import OutOfReachError
+from ...market.units import DAYS_PER_YEAR
+from ...market.values.sales import Sales
+from ...scenario.tables.world import WorldSection
+from ...utility.supplier import Supplier
 
 _LEVELS = ("q0", "base_quantities")
 

@@ -14,9 +14,9 @@ from ratestep.reports.page import account_of
 from ratestep.scenario.parts import Parts
 from ratestep.scenario.tables.enrolment import EnrolmentSection
 from ratestep.sim import fit, load_scenario, recommend, simulate, study
-from ratestep.sim.enrolment.cohorts import Cohorts, chances_of_joining
-from ratestep.sim.enrolment.enrolled import keener
 from ratestep.sim.simulation import prepared, roll_out
+from ratestep.sim.world.cohorts import Cohorts, chances_of_joining
+from ratestep.sim.world.enrolled import keener
 from ratestep.utility.books import keep_books
 
 QUICK = {"world.weather": None, "world.history_days": 30, "world.periods": 6}

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, group_means
-from ..common.randomness import stream
-from ..market import InputError, Observations
-from ..market.calendar.average_day import kinds_of
-from ..market.calendar.schedule import Dates
-from ..scenario.scenario import Scenario
+from ...common.arrays import Array, group_means
+from ...common.randomness import stream
+from ...market import InputError, Observations
+from ...market.calendar.average_day import kinds_of
+from ...market.calendar.schedule import Dates
+from ...scenario.scenario import Scenario
 
 _YEAR = 365
 

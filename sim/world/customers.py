@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..common.arrays import Array, Index, Mask
-from ..market import Demand
-from ..market.demand.protocol import daily_quantities
+from ...common.arrays import Array, Index, Mask
+from ...market import Demand
+from ...market.demand.protocol import daily_quantities
 
 
 class Customers:

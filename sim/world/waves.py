@@ -10,12 +10,12 @@ from ...market.values.trial import Trial
 from ...scenario.scenario import Scenario
 from ...utility.supplier import Supplier
 from ...utility.utility import Utility
-from ..customers import Customers
-from ..truth import Truth
-from ..world import CONSUMPTION, NEW_PRICES, Period, Process, World
 from .cohorts import Cohorts
+from .customers import Customers
 from .enrolled import keener
-from .ledger import Ledger
+from .selection import Ledger
+from .truth import Truth
+from .world import CONSUMPTION, NEW_PRICES, Period, Process, World
 
 OFFER = (NEW_PRICES + CONSUMPTION) / 2
 

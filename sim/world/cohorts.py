@@ -17,7 +17,7 @@ from ...market import InputError
 from ...market.values.population import CustomerNoise, Population
 from ...scenario.scenario import Scenario
 from ...scenario.tables.enrolment import EnrolmentSection
-from ..conditions import autoregressive
+from .conditions import autoregressive
 
 GROUPS = 16  # metered apart in each cohort, so that the utility can see how much they differ
 MAX_GROUP_READINGS = 20_000_000

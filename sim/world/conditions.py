@@ -9,9 +9,9 @@ from math import sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.arrays import Array, Index, Mask, accumulate
-from ..common.randomness import Stream, stream
-from ..scenario.scenario import Scenario
+from ...common.arrays import Array, Index, Mask, accumulate
+from ...common.randomness import Stream, stream
+from ...scenario.scenario import Scenario
 from .event_days import with_event_days
 from .replay import stretch_on
 from .weather import weather_on

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.bills.impacts import bill_impacts
-from ..analysis.load_impacts import loads
-from ..analysis.results import Bills
+from ...analysis.bills.impacts import bill_impacts
+from ...analysis.load_impacts import loads
+from ...analysis.results import Bills
 from .scorecard import Scorecard
 
 

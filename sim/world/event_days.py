@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common.arrays import Array, Index, Mask
-from ..common.randomness import stream
-from ..market import Window
-from ..market.calendar.average_day import day_types
-from ..market.calendar.schedule import Dates
-from ..market.calendar.window import YEAR, season_of
-from ..scenario.scenario import Scenario
+from ...common.arrays import Array, Index, Mask
+from ...common.randomness import stream
+from ...market import Window
+from ...market.calendar.average_day import day_types
+from ...market.calendar.schedule import Dates
+from ...market.calendar.window import YEAR, season_of
+from ...scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from .conditions import Conditions

@@ -6,7 +6,7 @@ from hourly import CRITICAL, TIMES, ZONE, around, owners, pjm, summer_load, writ
 from ratestep.market import InputError, NotIdentifiedError, Schedule
 from ratestep.reports import save
 from ratestep.sim import compare_bills, fit, simulate, solve
-from ratestep.sim.conditions import Conditions
+from ratestep.sim.world.conditions import Conditions
 
 WINDOW = (TIMES.hour >= 16) & (TIMES.hour < 21)
 DAILY_PEAKS = pd.Series(summer_load())[WINDOW].groupby(TIMES.date[WINDOW]).max()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from ...scenario.idle import idle_warnings
-from ..replay import replay_warnings
+from ..world.replay import replay_warnings
 from .choice import Ranking, close_rivals
 from .grid import Cell
 from .one_run import Run

@@ -4,14 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..common.arrays import Array, group_means
-from ..market import Schedule
-from ..market.calendar.average_day import kinds_of, typical_dates
-from ..market.calendar.schedule import Dates
-from ..market.units import DAYS_PER_YEAR
-from ..market.weather import cooling_degrees, heating_degrees, year_angle
-from ..scenario.scenario import Scenario
-from ..scenario.tables.world import Weather
+from ...common.arrays import Array, group_means
+from ...market import Schedule
+from ...market.calendar.average_day import kinds_of, typical_dates
+from ...market.calendar.schedule import Dates
+from ...market.units import DAYS_PER_YEAR
+from ...market.weather import cooling_degrees, heating_degrees, year_angle
+from ...scenario.scenario import Scenario
+from ...scenario.tables.world import Weather
 
 _COLDEST_DAY = 20
 _ANOMALIES = np.linspace(-5, 5, 41)  # in standard deviations, to average over

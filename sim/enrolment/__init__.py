@@ -1,1 +1,0 @@
-"""The same world, with customers moving to the new prices in waves."""

@@ -1,0 +1,1 @@
+"""A finished rollout, scored against the truth, as tables and warnings."""
