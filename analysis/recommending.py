@@ -25,11 +25,11 @@ from ..utility.supplier import Supplier
 from ..utility.tariff_history import current_prices, review_number
 from ..utility.utility import Utility
 from . import forecast
+from .assumptions import basis_of, premises
 from .bills.impacts import bill_impacts
 from .fit_checks import compare, event_warnings, family_warnings
 from .load_impacts import load_impact
 from .optimum import checked_optimum, optimum_warnings
-from .premises import basis_of, premises
 from .results import Recommendation
 
 

@@ -18,10 +18,10 @@ from .beliefs import (
     with_observed_demands,
     yearly_demand,
 )
-from .doubt import doubt_about
 from .metrics import Rule, convergence_rates, fastest_alpha, rule_metric
 from .posting import change_basis
 from .probing import blind_trial, informative_probe, trial_size
+from .shrinkage import doubt_about
 
 UNIDENTIFIED = "the step was toward marginal cost, as demand was not identified"
 WRONG_SIGN = "the step was toward marginal cost, as the estimate had a wrong sign"

@@ -7,9 +7,9 @@ import numpy as np
 from ..scenario.averaging import has_real_tariffs
 from ..scenario.known import believed_family
 from ..sim import Scenario
-from .account import listed, number, stated
 from .load import load_assumptions
 from .phrases import cash, money
+from .report import listed, number, stated
 
 FAMILY_NAMES = {"exponential": "exponential", "ces": "CES", "matrix": "free elasticity matrix"}
 _RULES = {

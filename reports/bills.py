@@ -5,7 +5,6 @@ import pandas as pd
 
 from ..analysis.results import Bills
 from ..sim import Scenario
-from .account import Column, Picture, Table, change, decimals, fixed, listed, percent, table
 from .drawing.style import (
     BLUE,
     INK,
@@ -17,6 +16,7 @@ from .drawing.style import (
     percent_axis,
     styled,
 )
+from .report import Column, Picture, Table, change, decimals, fixed, listed, percent, table
 
 
 def bill_sentence(bills: Bills) -> str:

@@ -9,9 +9,9 @@ import pandas as pd
 from ..analysis.bills.tables import DECILE
 from ..analysis.results import BillComparison
 from ..billing import Tariff
-from .account import Account, Column, Picture, Table, change, fixed, listed, percent, stated, table
 from .drawing import comparison_figures as figures
 from .phrases import CHARGES, cash
+from .report import Account, Column, Picture, Table, change, fixed, listed, percent, stated, table
 
 
 def account(result: BillComparison) -> Account:

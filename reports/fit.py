@@ -6,12 +6,12 @@ import numpy as np
 
 from ..estimators.trials.estimating import compares_arms
 from ..sim import Fit
-from .account import Account, Column, Picture, fixed, number, percent, table
 from .assumptions import FAMILY_NAMES
 from .drawing import style
 from .drawing.style import BLUE, FEW, GREY, INK, Figure, legend_below, literal, panels, styled
 from .parameters import with_plain_names
 from .phrases import estimates_table, intervals_table
+from .report import Account, Column, Picture, fixed, number, percent, table
 from .verdict import verdict_picture, verdict_sentence
 
 _CONTROLS = {

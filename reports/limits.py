@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ..policies.metrics import GUARDED
 from ..sim import Scenario
-from .account import listed, spelt, stated
+from .report import listed, spelt, stated
 
 _GUARDED = (
     "the step aimed at marginal cost plus a markup, as the paper's formula is unreliable at "

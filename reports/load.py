@@ -7,9 +7,9 @@ import pandas as pd
 from ..analysis.load_impacts import LoadImpact, Peak
 from ..analysis.results import Bills
 from ..sim import Scenario
-from .account import Picture, change, number, percent, rises_or_falls
 from .drawing import load_figures
 from .phrases import moves
+from .report import Picture, change, number, percent, rises_or_falls
 
 
 def load_sentences(scenario: Scenario, load: LoadImpact, bills: Bills) -> list[str]:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ..analysis.results import Result
 from ..scenario.toml import scenario_text
-from .account import Account
 from .drawing.style import Figure, rendered
 from .parameters import with_plain_names
+from .report import Account
 
 MOST_ROWS = 200  # of a table on the page; the CSV files hold the rest
 OPEN_ROWS = 12  # a longer table is folded away

@@ -9,8 +9,8 @@ from statistics import median
 import pandas as pd
 
 from ..sim import Scenario
-from .account import MISSING, Column, Table, decimals, fixed, table
 from .parameters import parameter_name, parameter_unit
+from .report import MISSING, Column, Table, decimals, fixed, table
 
 _SCALES = ((1e9, " billion"), (1e6, " million"), (1, ""))
 _TRIFLE = 1e-7  # of the scenario's money: rounding in the optimiser

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..sim import Recommendation
-from .account import Account, Column, Picture, change, listed, table
 from .assumptions import market_assumptions, plan_assumptions
 from .bills import bill_sentence, bills_picture, bills_table
 from .drawing import style
@@ -15,6 +14,7 @@ from .drawing.style import INK, Figure, panels, styled
 from .limits import guard_in_words, limits_sentences
 from .load import load_pictures, load_sentences
 from .phrases import PRODUCT, either, estimates_table, price_unit, price_writer, sum_of
+from .report import Account, Column, Picture, change, listed, table
 from .verdict import verdict_picture, verdict_sentence
 
 _TOTALS = {"total_demand": "Total demand", "peak_demand": "Highest average hour", "bills": "Bills"}

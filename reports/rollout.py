@@ -5,7 +5,6 @@ from functools import partial
 import pandas as pd
 
 from ..sim import Rollout, Scenario
-from .account import Account, Column, Picture, Table, percent, spans, table
 from .assumptions import (
     market_assumptions,
     objective_phrase,
@@ -27,6 +26,7 @@ from .phrases import (
     price_unit,
     price_writer,
 )
+from .report import Account, Column, Picture, Table, percent, spans, table
 from .waves import wave_assumptions, wave_pictures, wave_sentences, wave_tables
 
 

@@ -1,7 +1,6 @@
 """The account of a solution."""
 
 from ..sim import Solution
-from .account import Account, Column, Picture, alike, table
 from .assumptions import market_assumptions, objective_phrase
 from .bills import bill_sentence, bills_picture, bills_table
 from .drawing.price_figures import draw_profiles, price_label
@@ -9,6 +8,7 @@ from .drawing.style import FEW, Figure, legend_below, panels, styled
 from .limits import limits_sentences
 from .load import load_pictures, load_sentences
 from .phrases import PRODUCT, money, moves, price_unit, price_writer
+from .report import Account, Column, Picture, alike, table
 
 
 def account(solution: Solution) -> Account:

@@ -9,11 +9,11 @@ import pandas as pd
 from ..scenario.toml import inline_value
 from ..sim import Study
 from ..sim.studies.statistics import OUTCOMES
-from .account import Account, Column, Picture, Table, alike, number, percent, table
 from .assumptions import market_assumptions, plan_assumptions, told_sentence, world_assumption
 from .drawing import study_figures
 from .drawing.study_figures import MOST_FANS
 from .phrases import either, gained, money_writer, named_parameters
+from .report import Account, Column, Picture, Table, alike, number, percent, table
 from .waves import wave_assumptions
 
 _MEASURES = {"gain": "gain", "welfare_gain": "gain in welfare", "cost_saving": "saving in cost"}

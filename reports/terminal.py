@@ -10,8 +10,8 @@ from rich.text import Text
 
 from ..analysis.results import Result
 from ..common.text import printable
-from .account import Table, number
 from .page import account_of
+from .report import Table, number
 
 _MOST_ROWS, _FIRST_ROWS = 24, 12  # of a longer table, only the first are shown
 

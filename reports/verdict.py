@@ -5,10 +5,10 @@ from functools import partial
 from math import nan
 
 from ..estimators.judging.verdict import WORDS, Verdict
-from .account import Picture
 from .drawing import style
 from .drawing.style import BLUE, GREY, INK, Figure, legend_below, panels, styled
 from .parameters import with_plain_names
+from .report import Picture
 
 _OPENINGS = {
     "measured": "The data measure the response to price",

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 from ..sim import Rollout, Scenario
-from .account import Column, Picture, Table, change, listed, percent, stated, table
 from .drawing.style import (
     BLUE,
     DASHED,
@@ -20,6 +19,7 @@ from .drawing.style import (
     styled,
 )
 from .phrases import money, money_writer
+from .report import Column, Picture, Table, change, listed, percent, stated, table
 
 
 def wave_sentences(rollout: Rollout) -> list[str]:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..sim import WindowChoice
-from .account import Account, Column, Picture, change, listed, percent, table
 from .assumptions import market_assumptions, objective_phrase
 from .drawing.style import INK, Figure, literal, money_axis, panels, percent_axis, styled
 from .load import load_pictures, load_sentences
 from .phrases import either, money_writer, price_unit, price_writer
+from .report import Account, Column, Picture, change, listed, percent, table
 
 _SHOWN = 8
 _NEAR = 0.05

@@ -8,8 +8,8 @@ from ..common.arrays import Array
 from ..market import Demand, Estimate, Estimator, Observations, Policy, Review, Step
 from ..market.values.sales import Sales
 from ..policies.beliefs import yearly_demand
-from ..policies.doubt import Doubt, doubt_about
 from ..policies.posting import post
+from ..policies.shrinkage import Doubt, doubt_about
 from .books import Books, keep_books, true_up_periods
 from .supplier import Supplier
 

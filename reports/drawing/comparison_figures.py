@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...analysis.bills.tables import DECILE, LEAST_CHANGE
 from ...billing.distribution import quantiles
-from ..account import percent
+from ..report import percent
 from .style import (
     BLUE,
     GREY,

@@ -13,9 +13,9 @@ import pandas as pd
 from ...analysis.results import Result
 from ...market import InputError
 from ...sim import Scenario
-from ..account import decimals
 from ..drawing.style import BLUE, ORANGE
 from ..page import account_of, command_for
+from ..report import decimals
 from . import sheets
 from .columns import BILL, BY_ROW, MONTHLY, PRICE, in_words, meaning, row_units, unit_name
 from .sheets import SheetColumn, Styles, height, write_table, write_text

@@ -9,11 +9,11 @@ from scenarios import ORACLE, paper, rollout
 
 from ratestep.policies.metrics import GUARDED
 from ratestep.reports import report_html
-from ratestep.reports.account import spans
 from ratestep.reports.limits import limits_in_words
 from ratestep.reports.page import account_of
 from ratestep.reports.parameters import parameter_name, with_plain_names
 from ratestep.reports.phrases import gained, intervals_table, money, price_writer
+from ratestep.reports.report import spans
 from ratestep.sim import fit, recommend, solve
 
 
