@@ -9,13 +9,13 @@ from ..utility.utility import Utility
 
 
 def basis_of(utility: Utility) -> str:
-    estimate, doubt = utility.estimate, utility.doubt
-    if estimate.demand is None or (doubt and not doubt.trust.any()):
+    estimate, shrinkage = utility.estimate, utility.shrinkage
+    if estimate.demand is None or (shrinkage and not shrinkage.trust.any()):
         return "trial"
     return "estimate" if estimate.identified else "prior"
 
 
-def premises(utility: Utility, books: Books) -> list[str]:
+def assumption_warnings(utility: Utility, books: Books) -> list[str]:
     """Warnings of what had to be assumed."""
     known, estimate, seen = utility.supplier.known, utility.estimate, utility.observations
     warnings = []

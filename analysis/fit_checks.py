@@ -31,7 +31,7 @@ _NOTICEABLE = 0.01  # a share of the held-out error
 
 def at_tariff(known: Known, demand: Demand) -> MarketState:
     """A fit needs no costs, and the scenario may have none."""
-    return costless(demand, known.offer.day_types).at(known.offer.prices)
+    return costless(demand, known.menu.day_types).at(known.menu.prices)
 
 
 def compare(known: Known, observations: Observations, estimate: Estimate) -> pd.DataFrame:
@@ -42,7 +42,7 @@ def compare(known: Known, observations: Observations, estimate: Estimate) -> pd.
         name: replace(estimator, family=family_for(known, observations.pooled, kind))
         for name, kind in kinds.items()
     }
-    evidence = evidence_behind(estimate, observations, known.offer.prices)
+    evidence = evidence_behind(estimate, observations, known.menu.prices)
     return compare_families(estimators, evidence, estimate)
 
 

@@ -33,16 +33,16 @@ class Outlook(NamedTuple):
 
 def outlook_of(utility: Utility, seed: int) -> Outlook:
     """No response is forecast that the data cannot tell from none, nor one of the wrong sign."""
-    estimate, doubt, supplier = utility.estimate, utility.doubt, utility.supplier
-    if estimate.demand is None or (doubt and not doubt.trust.any()):
+    estimate, shrinkage, supplier = utility.estimate, utility.shrinkage, utility.supplier
+    if estimate.demand is None or (shrinkage and not shrinkage.trust.any()):
         return Outlook()
     uncertainty, generator = estimate.uncertainty, stream(seed, "draws")
     draws = [uncertainty.draw(generator) for _ in range(_DRAWS)] if uncertainty else []
-    if doubt is None:
+    if shrinkage is None:
         return Outlook(estimate.demand, draws)
     slopes = (supplier.market(demand).at(supplier.current).jacobian for demand in draws)
     sensible = list(compress(draws, (is_positive_definite(-each) for each in slopes)))
-    return Outlook(doubt.expected, sensible if len(sensible) > _DRAWS / 10 else draws)
+    return Outlook(shrinkage.expected, sensible if len(sensible) > _DRAWS / 10 else draws)
 
 
 def effects(supplier: Supplier, later: Supplier, outlook: Outlook, prices: Array) -> pd.DataFrame:
@@ -67,7 +67,9 @@ def effects(supplier: Supplier, later: Supplier, outlook: Outlook, prices: Array
 def path(utility: Utility, books: Books, stage: int, prices: Array, ahead: bool) -> pd.DataFrame:
     """From the current prices, through those of review `stage`, if nothing more were learnt."""
     rows, books = [utility.supplier.current, prices], replace(books, balance=0.0)
-    kept = utility.estimate.uncertainty if utility.doubt else None  # only a doubt, not for probes
+    kept = (
+        utility.estimate.uncertainty if utility.shrinkage else None
+    )  # for shrinkage, not for probes
     believed = replace(utility.estimate, identified=True, uncertainty=kept)
     with suppress(Diverged):
         for later in range(stage + 1, stage + _STAGES_AHEAD) if ahead else ():

@@ -25,7 +25,7 @@ from ..utility.supplier import Supplier
 from ..utility.tariff_history import current_prices, review_number
 from ..utility.utility import Utility
 from . import forecast
-from .assumptions import basis_of, premises
+from .assumptions import assumption_warnings, basis_of
 from .bills.impacts import bill_impacts
 from .fit_checks import compare, event_warnings, family_warnings
 from .load_impacts import load_impact
@@ -110,7 +110,7 @@ def recommend(
         path=forecast.path(utility, books, stage, step.prices, believes),
         bills=bills,
         load=load_impact(supplier, old, new, believes, outlook.draws),
-        warnings=[*premises(utility, books), *doubts, *estimate.warnings, *notes],
+        warnings=[*assumption_warnings(utility, books), *doubts, *estimate.warnings, *notes],
         _optimal_prices=best,
         _period=first,
         _own_parts=Parts(None, cost, estimator, policy).names,

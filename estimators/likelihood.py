@@ -83,7 +83,7 @@ class DemandLikelihood(GenericLikelihoodModel):
             quiet |= {
                 "extra_fit_funcs": {"scoring": fisher_scoring},
                 "polish": self.with_best_noise,
-                "glide": self._glide,
+                "last_step": self._last_step,
                 "nobs": len(self.endog),
             }
         return super().fit(start_params, method=method, **(quiet | options))
@@ -155,7 +155,7 @@ class DemandLikelihood(GenericLikelihoodModel):
         best[-1] = log(2 * mean_square / (1 + sqrt(1 + self._skew * mean_square))) / 2
         return best
 
-    def _glide(self, params: Array, step: Array) -> Array:
+    def _last_step(self, params: Array, step: Array) -> Array:
         """`params + step`, where the sums are then known without working out the mean again."""
         moved = params + step
         self._latest = self._moments(params).shifted(step[:-1], moved[:-1].tobytes())

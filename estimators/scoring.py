@@ -38,7 +38,7 @@ def fisher_scoring(
     """Minimise the mean negative log-likelihood.
 
     statsmodels' own Newton method takes every step in full, and so overshoots from a poor start.
-    `options` holds `nobs`; `polish`, which improves a point at no cost; and `glide`, which takes
+    `options` holds `nobs`; `polish`, which improves a point at no cost; and `last_step`, which takes
     the last short step on the slopes that are already known.
     """
     polish, count = options["polish"], options["nobs"]
@@ -56,7 +56,7 @@ def fisher_scoring(
             converged = abs(distance) <= _CLOSE_ENOUGH
             break
         if converged := _one_step_will_do(last, distance):
-            value = loss(point := polish(options["glide"](point, step)))
+            value = loss(point := polish(options["last_step"](point, step)))
             break
         heading = _Heading(point, step, distance)
         step, last = _hastened(last, heading, information), heading

@@ -31,7 +31,7 @@ class Rebound(Section):
     after: list[str] | None = Field(default=None, min_length=1)
 
 
-class Bounce(NamedTuple):
+class ReboundRule(NamedTuple):
     """A rebound, with the products that it follows settled."""
 
     share: float
@@ -55,7 +55,7 @@ class LoadShape:
     cells: Index
     tariffs: Array
     days: Index
-    bounce: Bounce | None = None
+    rebound: ReboundRule | None = None
 
     @classmethod
     def of(
@@ -65,7 +65,7 @@ class LoadShape:
         hours_by_day: Array,
         types: DayTypes,
         tariff: Array,
-        bounce: Bounce | None = None,
+        rebound: ReboundRule | None = None,
     ) -> Self:
         """Days whose prices are not known were read under `tariff`."""
         days = types.kinds(hours_by_day)
@@ -77,7 +77,7 @@ class LoadShape:
             tariffs, days = np.unique(
                 np.where(hours_by_day > 0, paid, np.inf), axis=0, return_inverse=True
             )
-        return cls(load, owners, kinds * len(tariff) + owners, tariffs, days.ravel(), bounce)
+        return cls(load, owners, kinds * len(tariff) + owners, tariffs, days.ravel(), rebound)
 
     def as_read(self, demand: Demand) -> Array:
         """By date and product, the model's quantities at the prices of that date."""
@@ -95,10 +95,10 @@ class LoadShape:
 
     def with_rebound(self, changes: Array) -> Array:
         """Changes in load with their sum kept, after rebound. It is linear in them."""
-        if self.bounce is None:
+        if self.rebound is None:
             return changes
         runs, rows, landing, withdrawal = self._routes
-        cut = -self.bounce.share * np.bincount(runs + 1, changes)[1:] * (landing.sum(axis=1) > 0)
+        cut = -self.rebound.share * np.bincount(runs + 1, changes)[1:] * (landing.sum(axis=1) > 0)
         back = np.bincount(rows.ravel(), (landing * cut[:, None]).ravel(), len(changes))
         days = self.load.days
         by_day = np.bincount(days[rows[:, 0] - 1], cut, len(self.load.dates))
@@ -108,13 +108,13 @@ class LoadShape:
     def _routes(self) -> tuple[Index, Index, Array, Array]:
         """Each row's stretch of window, or −1; the rows after each stretch, and their shares of
         its rebound; and each row's share of what its day gives up."""
-        assert self.bounce is not None
-        load, inside = self.load, self.bounce.after[self.owners]
+        assert self.rebound is not None
+        load, inside = self.load, self.rebound.after[self.owners]
         opens, closes = (
             np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2).T
         )
         runs = np.where(inside, np.searchsorted(opens, np.arange(len(inside)), "right") - 1, -1)
-        steps = np.arange(self.bounce.hours * 60 // load.minutes)
+        steps = np.arange(self.rebound.hours * 60 // load.minutes)
         rows = np.minimum(closes[:, None] + steps, len(inside) - 1)
         elapsed = load.days * 1440 + load.clock
         soon = elapsed[rows] - elapsed[closes - 1, None] <= (len(steps) * load.minutes)

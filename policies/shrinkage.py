@@ -50,7 +50,7 @@ class MutedDemand:
         return np.where(offered, np.maximum(seen, np.minimum(lowest, lowest / 2)), np.inf)
 
 
-class Doubt(NamedTuple):
+class Shrinkage(NamedTuple):
     """An estimate that is not well known in every direction.
 
     Attributes:
@@ -67,9 +67,9 @@ class Doubt(NamedTuple):
     elasticity: float
 
 
-def doubt_about(
+def shrinkage_of(
     estimate: Estimate, observations: Observations, types: DayTypes | None
-) -> Doubt | None:
+) -> Shrinkage | None:
     """None if the estimate may be taken as it stands: well known, exact, or held by a prior."""
     demand, nudged = estimate.demand, getattr(estimate.uncertainty, "nudged", None)
     if demand is None or nudged is None or estimate.has_prior or _precise(estimate):
@@ -93,7 +93,7 @@ def doubt_about(
         )
         for shares in (trust, np.ceil(trust))
     )
-    return Doubt(counted, expected, trust, float(shortfalls.max()))
+    return Shrinkage(counted, expected, trust, float(shortfalls.max()))
 
 
 def _precise(estimate: Estimate) -> bool:

@@ -21,11 +21,11 @@ from .beliefs import (
 from .metrics import Rule, convergence_rates, fastest_alpha, rule_metric
 from .posting import change_basis
 from .probing import blind_trial, informative_probe, trial_size
-from .shrinkage import doubt_about
+from .shrinkage import shrinkage_of
 
 UNIDENTIFIED = "the step was toward marginal cost, as demand was not identified"
 WRONG_SIGN = "the step was toward marginal cost, as the estimate had a wrong sign"
-IN_DOUBT = "the step leant toward marginal cost, as part of the response was not yet well known"
+SHRUNK = "the step leant toward marginal cost, as part of the response was not yet well known"
 _CAUTIOUS_ALPHA = 0.3  # stands in for "auto" where there is no estimate to take a bound from
 
 
@@ -52,21 +52,21 @@ class Staged:
         estimate = review.estimate
         if estimate.demand is None:
             return self._step_blind(review)
-        doubt = self.cautious and doubt_about(estimate, review.observations, review.day_types)
-        demand = doubt.demand if doubt else estimate.demand
+        shrinkage = self.cautious and shrinkage_of(estimate, review.observations, review.day_types)
+        demand = shrinkage.demand if shrinkage else estimate.demand
         if self.average_days:
             demand = with_observed_demands(demand, review, self.average_days)
         elif review.objective.net_revenue is not None and estimate.results is not None:
             demand = at_a_years_level(demand, review)
         state = review.market(demand).at(review.prices)
-        if doubt:
-            step = self._step_in_doubt(review, state, doubt.elasticity)
+        if shrinkage:
+            step = self._step_with_shrinkage(review, state, shrinkage.elasticity)
         elif is_positive_definite(-state.jacobian):
             step = self._step_by_rule(review, state)
         else:
             step = self._step_toward_cost(review, state, WRONG_SIGN)
         # If two laps of trials teach nothing, the limits forbid it, or the response is too faint.
-        stalled = doubt and not doubt.trust.any() and not _varies_prices(review, step)
+        stalled = shrinkage and not shrinkage.trust.any() and not _varies_prices(review, step)
         if (stalled or not estimate.identified) and review.stage <= 2 * len(review.prices) + 1:
             return _with_trial(review, step)
         if self.probe and (uncertainty := estimate.uncertainty):
@@ -95,7 +95,7 @@ class Staged:
         prices = _damped(state, target, alpha)
         return Step(prices, target, alpha, beta, guard, market if steer else None)
 
-    def _step_in_doubt(self, review: Review, state: MarketState, elasticity: float) -> Step:
+    def _step_with_shrinkage(self, review: Review, state: MarketState, elasticity: float) -> Step:
         """The markup form, were every product more elastic by `elasticity`.
 
         As that grows the target falls to marginal cost, plus whatever a requirement needs.
@@ -107,7 +107,7 @@ class Staged:
         gradient = state.gradient(Weights(1.0, 1.0, 1.0 - beta)) - steeper * margins
         metric = made_positive_definite(np.diag(steeper) - state.jacobian.T)
         target, _ = _limited_target(review, state, gradient, metric, steer=True)
-        return self._cautious_step(state, target, IN_DOUBT)
+        return self._cautious_step(state, target, SHRUNK)
 
     def _cautious_step(self, state: MarketState, target: Array, why: str) -> Step:
         alpha = _CAUTIOUS_ALPHA if self.alpha == "auto" else min(self.alpha, 1.0)

@@ -1,4 +1,4 @@
-"""The account of two tariffs compared over real meters."""
+"""The report on two tariffs compared over real meters."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,10 +11,10 @@ from ..analysis.results import BillComparison
 from ..billing import Tariff
 from .drawing import comparison_figures as figures
 from .phrases import CHARGES, cash
-from .report import Account, Column, Picture, Table, change, fixed, listed, percent, stated, table
+from .report import Column, Picture, Report, Table, change, fixed, listed, percent, stated, table
 
 
-def account(result: BillComparison) -> Account:
+def report(result: BillComparison) -> Report:
     currency = result.scenario.units.currency
     pictures = {
         "winners": Picture(
@@ -38,7 +38,7 @@ def account(result: BillComparison) -> Account:
             partial(figures.months, result.months, currency),
         )
     tables = _tables(result, partial(cash, currency), partial(cash, currency, signed=True))
-    return Account(
+    return Report(
         "Bills compared", _answer(result), tables, pictures, _assumptions(result), opening="winners"
     )
 

@@ -1,4 +1,4 @@
-"""The account of a fit."""
+"""The report on a fit."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ from .drawing import style
 from .drawing.style import BLUE, FEW, GREY, INK, Figure, legend_below, literal, panels, styled
 from .parameters import with_plain_names
 from .phrases import estimates_table, intervals_table
-from .report import Account, Column, Picture, fixed, number, percent, table
+from .report import Column, Picture, Report, fixed, number, percent, table
 from .verdict import verdict_picture, verdict_sentence
 
 _CONTROLS = {
@@ -30,7 +30,7 @@ _ALLOWANCES = {
 }
 
 
-def account(fit: Fit) -> Account:
+def report(fit: Fit) -> Report:
     summary, dates = fit.to_dict(), fit.observations.dates
     own = fit.elasticities[fit.elasticities["demand"] == fit.elasticities["price"]]
     residuals, family = summary["residuals"], FAMILY_NAMES[fit.model]
@@ -103,7 +103,7 @@ def account(fit: Fit) -> Account:
         "prior. Each model is corrected by its mean error in the weeks around, so that a trend "
         "gains it nothing.",
     ]
-    return Account("Demand fit", answer, tables, pictures, assumptions)
+    return Report("Demand fit", answer, tables, pictures, assumptions)
 
 
 def _controls(fit: Fit) -> str:

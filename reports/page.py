@@ -1,4 +1,4 @@
-"""Results as accounts, figures and a self-contained HTML page."""
+"""Results as reports, figures and a self-contained HTML page."""
 
 from base64 import b64encode
 from dataclasses import replace
@@ -11,13 +11,13 @@ from ..analysis.results import Result
 from ..scenario.toml import scenario_text
 from .drawing.style import Figure, rendered
 from .parameters import with_plain_names
-from .report import Account
+from .report import Report
 
 MOST_ROWS = 200  # of a table on the page; the CSV files hold the rest
 OPEN_ROWS = 12  # a longer table is folded away
 
-# For each type of result, its command and the module of its account, imported only if needed.
-_ACCOUNTS = {
+# For each type of result, its command and the module of its report, imported only if needed.
+_REPORTS = {
     "Solution": ("solve", ".solution"),
     "Rollout": ("simulate", ".rollout"),
     "Study": ("study", ".study"),
@@ -28,48 +28,48 @@ _ACCOUNTS = {
 }
 
 
-def account_of(result: Result) -> Account:
-    _, module = _ACCOUNTS[type(result).__name__]
-    account: Account = import_module(module, __package__).account(result)
+def report_on(result: Result) -> Report:
+    _, module = _REPORTS[type(result).__name__]
+    report: Report = import_module(module, __package__).report(result)
     if own := result._own_parts:
         caveat = (
             f"The {' and '.join(own)} came from Python, in place of what the scenario and the "
             "points below say."
         )
-        account.assumptions.insert(0, caveat)
+        report.assumptions.insert(0, caveat)
     plainly = [with_plain_names(warning, result.scenario.products) for warning in result.warnings]
-    return replace(account, warnings=plainly)
+    return replace(report, warnings=plainly)
 
 
-def command_for(result: Result, account: Account) -> str:
+def command_for(result: Result, report: Report) -> str:
     """What gives the result again."""
-    return f"ratestep {_ACCOUNTS[type(result).__name__][0]} scenario.toml{account.flags}"
+    return f"ratestep {_REPORTS[type(result).__name__][0]} scenario.toml{report.flags}"
 
 
 def figures(result: Result) -> dict[str, Figure]:
     """The report's figures by name, as matplotlib objects."""
-    return {name: picture.draw() for name, picture in account_of(result).pictures.items()}
+    return {name: picture.draw() for name, picture in report_on(result).pictures.items()}
 
 
 def report_html(result: Result, folder: str | Path = ".") -> str:
     """One page that needs no other file and no network. It names files as seen from `folder`."""
     from jinja2 import Environment, StrictUndefined
 
-    account = account_of(result)
+    report = report_on(result)
     source = (files("ratestep.reports") / "templates" / "report.html").read_text(encoding="utf-8")
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     return environment.from_string(source).render(
         name=result.scenario.name,
-        account=account,
+        report=report,
         images={
             name: b64encode(rendered(picture.draw(), "svg")).decode()
-            for name, picture in account.pictures.items()
+            for name, picture in report.pictures.items()
         },
         most_rows=MOST_ROWS,
         open_rows=OPEN_ROWS,
-        command=command_for(result, account),
+        command=command_for(result, report),
         versions={
             package: version(package) for package in ("ratestep", "numpy", "scipy", "statsmodels")
         },

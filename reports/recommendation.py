@@ -1,4 +1,4 @@
-"""The account of a recommendation."""
+"""The report on a recommendation."""
 
 from functools import partial
 
@@ -14,13 +14,13 @@ from .drawing.style import INK, Figure, panels, styled
 from .limits import guard_in_words, limits_sentences
 from .load import load_pictures, load_sentences
 from .phrases import PRODUCT, either, estimates_table, price_unit, price_writer, sum_of
-from .report import Account, Column, Picture, change, listed, table
+from .report import Column, Picture, Report, change, listed, table
 from .verdict import verdict_picture, verdict_sentence
 
 _TOTALS = {"total_demand": "Total demand", "peak_demand": "Highest average hour", "bills": "Bills"}
 
 
-def account(advice: Recommendation) -> Account:
+def report(advice: Recommendation) -> Report:
     scenario, products = advice.scenario, advice.products
     price = price_writer(scenario)
     steps = [
@@ -76,7 +76,7 @@ def account(advice: Recommendation) -> Account:
         "chance that the model is wrong.",
         *market_assumptions(scenario),
     ]
-    return Account(
+    return Report(
         "Next price step",
         answer,
         tables,

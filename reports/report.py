@@ -32,7 +32,7 @@ class Picture(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Account:
+class Report:
     title: str
     answer: list[str]
     tables: list[Table]

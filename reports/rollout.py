@@ -1,4 +1,4 @@
-"""The account of a rollout."""
+"""The report on a rollout."""
 
 from functools import partial
 
@@ -26,11 +26,11 @@ from .phrases import (
     price_unit,
     price_writer,
 )
-from .report import Account, Column, Picture, Table, percent, spans, table
+from .report import Column, Picture, Report, Table, percent, spans, table
 from .waves import wave_assumptions, wave_pictures, wave_sentences, wave_tables
 
 
-def account(rollout: Rollout) -> Account:
+def report(rollout: Rollout) -> Report:
     scenario = rollout.scenario
     pictures = {
         "prices": Picture(
@@ -65,7 +65,7 @@ def account(rollout: Rollout) -> Account:
         *market_assumptions(scenario),
         "This is one draw of the noise. A study shows the range of outcomes.",
     ]
-    return Account(
+    return Report(
         "Rollout",
         _answer(rollout),
         _tables(rollout),

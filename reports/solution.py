@@ -1,4 +1,4 @@
-"""The account of a solution."""
+"""The report on a solution."""
 
 from ..sim import Solution
 from .assumptions import market_assumptions, objective_phrase
@@ -8,10 +8,10 @@ from .drawing.style import FEW, Figure, legend_below, panels, styled
 from .limits import limits_sentences
 from .load import load_pictures, load_sentences
 from .phrases import PRODUCT, money, moves, price_unit, price_writer
-from .report import Account, Column, Picture, alike, table
+from .report import Column, Picture, Report, alike, table
 
 
-def account(solution: Solution) -> Account:
+def report(solution: Solution) -> Report:
     scenario, best, today = solution.scenario, solution.optimum.state, solution.today
     unit, energy, price = price_unit(scenario), scenario.units.energy, price_writer(scenario)
     then, now = money(scenario, best.net_revenue), money(scenario, today.net_revenue)
@@ -35,7 +35,7 @@ def account(solution: Solution) -> Account:
     }
     title = f"Prices in {unit}, demand in {energy} a day"
     caption = "Today's tariff beside the optimum, for an average day."
-    return Account(
+    return Report(
         "Optimal prices",
         answer,
         [

@@ -1,4 +1,4 @@
-"""The account of a study."""
+"""The report on a study."""
 
 import shlex
 from collections.abc import Callable, Mapping
@@ -13,13 +13,13 @@ from .assumptions import market_assumptions, plan_assumptions, told_sentence, wo
 from .drawing import study_figures
 from .drawing.study_figures import MOST_FANS
 from .phrases import either, gained, money_writer, named_parameters
-from .report import Account, Column, Picture, Table, alike, number, percent, table
+from .report import Column, Picture, Report, Table, alike, number, percent, table
 from .waves import wave_assumptions
 
 _MEASURES = {"gain": "gain", "welfare_gain": "gain in welfare", "cost_saving": "saving in cost"}
 
 
-def account(study: Study) -> Account:
+def report(study: Study) -> Report:
     scenario, cell = study.scenario, _featured(study)
     which = f" with {study.labels[cell]}" if len(study.labels) > 1 else ""
     pictures = {
@@ -61,7 +61,7 @@ def account(study: Study) -> Account:
         *wave_assumptions(scenario),
         *market_assumptions(scenario)[:2],
     ]
-    return Account("Study", _answer(study), _tables(study), pictures, assumptions, _flags(study))
+    return Report("Study", _answer(study), _tables(study), pictures, assumptions, _flags(study))
 
 
 def _flags(study: Study) -> str:

@@ -1,4 +1,4 @@
-"""An account in the terminal. A user's text is never read as markup."""
+"""A report in the terminal. A user's text is never read as markup."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,22 +10,22 @@ from rich.text import Text
 
 from ..analysis.results import Result
 from ..common.text import printable
-from .page import account_of
+from .page import report_on
 from .report import Table, number
 
 _MOST_ROWS, _FIRST_ROWS = 24, 12  # of a longer table, only the first are shown
 
 
 def show(result: Result) -> None:
-    account, console = account_of(result), Console()
-    console.print(Text(printable(f"{result.scenario.name}: {account.title.lower()}"), "bold"))
-    for sentence in account.answer:
+    report, console = report_on(result), Console()
+    console.print(Text(printable(f"{result.scenario.name}: {report.title.lower()}"), "bold"))
+    for sentence in report.answer:
         console.print(Text(printable(sentence)))
-    for table in account.tables:
+    for table in report.tables:
         if table.brief:
             _show_table(table, console)
     console.line()
-    show_warnings(account.warnings)
+    show_warnings(report.warnings)
 
 
 def show_readings(summary: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""What a rollout in waves adds to its account."""
+"""What a rollout in waves adds to its report."""
 
 from functools import partial
 from typing import Any

@@ -1,4 +1,4 @@
-"""The account of a choice of window."""
+"""The report on a choice of window."""
 
 from functools import partial
 from shlex import quote
@@ -12,13 +12,13 @@ from .assumptions import market_assumptions, objective_phrase
 from .drawing.style import INK, Figure, literal, money_axis, panels, percent_axis, styled
 from .load import load_pictures, load_sentences
 from .phrases import either, money_writer, price_unit, price_writer
-from .report import Account, Column, Picture, change, listed, percent, table
+from .report import Column, Picture, Report, change, listed, percent, table
 
 _SHOWN = 8
 _NEAR = 0.05
 
 
-def account(choice: WindowChoice) -> Account:
+def report(choice: WindowChoice) -> Report:
     solution, several = choice.solution, len(choice.hours) > 1
     scenario = solution.scenario
     seasons = dict(list(choice.candidates.groupby("season", sort=False)))
@@ -64,7 +64,7 @@ def account(choice: WindowChoice) -> Account:
         *market_assumptions(scenario),
     ]
     asked = [f" --season {quote(name)}" for name in choice.hours if several and " to " in name]
-    return Account(
+    return Report(
         "Choice of window",
         answer,
         tables,

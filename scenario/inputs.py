@@ -115,12 +115,12 @@ def with_average_prices(
     def sales_at(prices: Array) -> Mapping[str, Array]:
         if stated := scenario.tariff.sales:
             return {name: np.array(row) for name, row in stated.items()}
-        table, offer = scenario.demand, replace(known.offer, prices=prices)
+        table, menu = scenario.demand, replace(known.menu, prices=prices)
         uncalibrated = isinstance(table, Calibrated) and table.quantities is None
-        model = demand or (table.build(offer) if table and not uncalibrated else None)
+        model = demand or (table.build(menu) if table and not uncalibrated else None)
         if model is None:
             return observed()
-        return Sales.at(costless(model, offer.day_types).at(prices)).by_class
+        return Sales.at(costless(model, menu.day_types).at(prices)).by_class
 
     return averaged(scenario, known.customers, sales_at)
 

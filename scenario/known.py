@@ -14,11 +14,11 @@ from ..market.calendar.average_day import day_types
 from ..market.calendar.day_types import DayTypes
 from ..market.capacity import Capacity
 from ..market.hourly_load import HourlyLoad
-from ..market.load_shape import Bounce, LoadShape, Rebound
+from ..market.load_shape import LoadShape, Rebound, ReboundRule
 from ..market.values.sales import EVERYONE
 from .scenario import Scenario
 from .tables.cost import CostSection
-from .tables.demand import Calibrated, Classes, Offer
+from .tables.demand import Calibrated, Classes, Menu
 from .tables.utility import EstimatorSection, ObjectiveSection, PolicySection, TariffSection, Units
 
 
@@ -88,9 +88,9 @@ class Known:
         return day_types(self.schedule, self.products)
 
     @cached_property
-    def offer(self) -> Offer:
+    def menu(self) -> Menu:
         varied = self.day_types if len(self.day_types.shares) > 1 else None
-        return Offer(self.products, np.array(self.tariff.prices), varied, self.day_types)
+        return Menu(self.products, np.array(self.tariff.prices), varied, self.day_types)
 
     @cached_property
     def shape(self) -> LoadShape | None:
@@ -99,10 +99,10 @@ class Known:
             return None
         owners = schedule.assign(load.times, products)
         hours = schedule.hours_by_day(load.dates, products)
-        bounce = self.bounce(load, owners)
-        return LoadShape.of(load, owners, hours, self.day_types, self.offer.prices, bounce)
+        rebound = self.rebound_rule(load, owners)
+        return LoadShape.of(load, owners, hours, self.day_types, self.menu.prices, rebound)
 
-    def bounce(self, load: HourlyLoad, owners: Index) -> Bounce | None:
+    def rebound_rule(self, load: HourlyLoad, owners: Index) -> ReboundRule | None:
         """Unless stated, rebound follows events, and the ordinary product with the highest load."""
         if not (self.rebound and self.rebound.share and self.schedule):
             return None
@@ -112,11 +112,11 @@ class Known:
             sums, counts = (np.bincount(owners, each, len(after)) for each in (load.mw, None))
             ordinary = np.flatnonzero(~after & (counts > 0))
             after[ordinary[(sums[ordinary] / counts[ordinary]).argmax()]] = len(ordinary) > 1
-        return Bounce(self.rebound.share, self.rebound.hours, after)
+        return ReboundRule(self.rebound.share, self.rebound.hours, after)
 
     @cached_property
     def capacity(self) -> Capacity | None:
         if not (self.cost and self.cost.capacity):
             return None
         price, hours = self.cost.capacity, self.cost.capacity_hours
-        return Capacity(price, hours, self.day_types, self.offer.prices, self.shape)
+        return Capacity(price, hours, self.day_types, self.menu.prices, self.shape)

@@ -28,7 +28,7 @@ def true_demand(scenario: Scenario, own: Demand | None = None) -> Demand:
             "the scenario has no [demand] table; add one, or run `ratestep fit` and use the "
             "scenario that it writes."
         )
-    return scenario.demand.build(Known.of(scenario).offer)
+    return scenario.demand.build(Known.of(scenario).menu)
 
 
 def fitted_family(scenario: Scenario, parts: Parts) -> BelievedFamily | None:

@@ -31,7 +31,7 @@ def with_population(scenario: Scenario, demand: Demand | None = None) -> Scenari
     if scenario.enrolment is None:
         return scenario
     known = Known.of(scenario, demand)
-    customers, offer = known.customers, known.offer
+    customers, menu = known.customers, known.menu
     if None in customers.values():
         raise InputError(
             "[enrolment] needs the number of customers, since a wave's noise falls with its size; "
@@ -42,8 +42,8 @@ def with_population(scenario: Scenario, demand: Demand | None = None) -> Scenari
         classes = [_metered(scenario, source)]
         noise = _noise_of(source, tuple(scenario.products), scenario.schedule)
     else:
-        market = costless(true_demand(scenario, demand), offer.day_types)
-        sales = Sales.at(market.at(offer.prices)).by_class
+        market = costless(true_demand(scenario, demand), menu.day_types)
+        sales = Sales.at(market.at(menu.prices)).by_class
         classes = [_typical(scenario, sold, customers[name] or 1) for name, sold in sales.items()]
     counts, kwh, old, new = map(np.concatenate, zip(*classes, strict=True))
     population = Population(counts / counts.sum(), kwh, old, new, noise or CustomerNoise())

@@ -17,7 +17,7 @@ from .tables.tariffs import NewTariff, OldTariff
 def old_tariff(scenario: Scenario) -> Tariff:
     today, stated = scenario.tariff, scenario.old_tariff
     prices = np.array(today.prices)
-    linear = Tariff("today's tariff", *_offer(scenario), prices, today.fixed_charge)
+    linear = Tariff("today's tariff", *_menu(scenario), prices, today.fixed_charge)
     return _restated(linear, stated) if stated else linear
 
 
@@ -37,7 +37,7 @@ def posted_tariff(scenario: Scenario, prices: Array) -> Tariff:
     return replace(_restated(inherited, stated), name="the new tariff", prices=prices, warnings=())
 
 
-def _offer(scenario: Scenario) -> tuple[tuple[str, ...], Schedule]:
+def _menu(scenario: Scenario) -> tuple[tuple[str, ...], Schedule]:
     if scenario.schedule is None:
         raise InputError(
             "bills by calendar month need the hours of each product and a time zone; add a "
@@ -62,7 +62,7 @@ def _restated(base: Tariff, stated: OldTariff | NewTariff) -> Tariff:
 
 
 def _on_products(tariff: Tariff, scenario: Scenario, prices: Array) -> Tariff:
-    products, schedule = _offer(scenario)
+    products, schedule = _menu(scenario)
     charges = tariff.charges
     if (products, schedule) != (tariff.products, tariff.schedule):
         charges = charges.model_copy(update={"tiers": _moved_tiers(tariff, products, schedule)})

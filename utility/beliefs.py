@@ -17,7 +17,7 @@ def open_families(known: Known) -> list[str]:
     """Those that the utility may come to believe. The first has the benefit of the doubt."""
     if known.family != "auto":
         return [known.family]
-    if (known.offer.prices <= 0).any():
+    if (known.menu.prices <= 0).any():
         return ["exponential"]
     names = ["ces", "exponential", "matrix"][: 2 + (len(known.products) <= _MOST_FOR_A_MATRIX)]
     prior = known.estimator.prior
@@ -28,7 +28,7 @@ def open_families(known: Known) -> list[str]:
 def family_for(known: Known, pooled: bool = False, kind: type[Family] | None = None) -> Family:
     """The believed family, or another `kind`. Billing totals are `pooled` over types of day."""
     kind = kind or FAMILIES[open_families(known)[0]]
-    return kind(known.products, known.offer.prices, known.day_types, pooled)
+    return kind(known.products, known.menu.prices, known.day_types, pooled)
 
 
 def likelihood_for(
@@ -41,7 +41,7 @@ def likelihood_for(
 
 def fitter_for(known: Known, pooled: bool = False, hedged: bool = False) -> Estimator:
     """If `hedged`, the exponential family's doubt covers effects that only CES could show."""
-    hedged = hedged and known.family == "exponential" and bool((known.offer.prices > 0).all())
+    hedged = hedged and known.family == "exponential" and bool((known.menu.prices > 0).all())
     names = ["ces", "exponential"] if hedged else open_families(known)
     if len(names) == 1:
         return likelihood_for(known, pooled)
@@ -74,8 +74,8 @@ def _prior(known: Known, family: Family) -> Demand | None:
     table = known.estimator.prior
     if isinstance(table, Calibrated):
         kind = "exponential" if family.name == "exponential" else "ces"
-        return table.model_copy(update={"family": kind}).build(known.offer)
-    prior = table and table.build(known.offer)
+        return table.model_copy(update={"family": kind}).build(known.menu)
+    prior = table and table.build(known.menu)
     if prior is None or family.name == known.family or family.coordinates(prior) is not None:
         return prior
     return nearest_ces(family, prior) if family.name == "ces" else None

@@ -27,7 +27,7 @@ class Supplier:
         self.capacity = None if cost else known.capacity
         if (cost := cost or (known.cost and known.cost.build())) is None:
             raise InputError("the scenario has no [cost] table; add one.")
-        self.known, self.cost, self.tariff = known, cost, known.offer.prices
+        self.known, self.cost, self.tariff = known, cost, known.menu.prices
         self.current = self.tariff if current is None else current
         rivals = known.limits.competitor
         self.own = np.array([name not in rivals for name in known.products]) if rivals else None
@@ -68,7 +68,7 @@ class Supplier:
         return self.known.limits.constraints(self.known.products, self.current)
 
     def market(self, demand: Demand, cost: Cost | None = None) -> Market:
-        types = self.known.offer.day_types
+        types = self.known.menu.day_types
         return Market(demand, cost or self.cost, types, self.own, self.fixed_revenue, self.capacity)
 
     def accounts(self, use: Mapping[str, Array]) -> Accounts:

@@ -27,8 +27,8 @@ def current_prices(known: Known, observations: Observations) -> Array:
     if stated := known.tariff.current:
         return np.array(stated)
     last = observations.posted_prices()[-1]
-    unchanged = np.isclose(last, known.offer.prices, rtol=1e-10, atol=0)
-    return np.where(unchanged | is_dynamic(observations), known.offer.prices, last)
+    unchanged = np.isclose(last, known.menu.prices, rtol=1e-10, atol=0)
+    return np.where(unchanged | is_dynamic(observations), known.menu.prices, last)
 
 
 def review_number(known: Known, observations: Observations) -> int:

@@ -9,7 +9,7 @@ from ..market import Demand, Estimate, Estimator, Observations, Policy, Review, 
 from ..market.values.sales import Sales
 from ..policies.beliefs import yearly_demand
 from ..policies.posting import post
-from ..policies.shrinkage import Doubt, doubt_about
+from ..policies.shrinkage import Shrinkage, shrinkage_of
 from .books import Books, keep_books, true_up_periods
 from .supplier import Supplier
 
@@ -46,18 +46,18 @@ class Utility:
         self.estimate = replace(self.estimator.estimate(flat, None), reason=reason, warnings=())
 
     @property
-    def doubt(self) -> Doubt | None:
+    def shrinkage(self) -> Shrinkage | None:
         known = self.supplier.known
         if not known.policy.cautious:
             return None
-        return doubt_about(self.estimate, self.observations, known.offer.day_types)
+        return shrinkage_of(self.estimate, self.observations, known.menu.day_types)
 
     @property
     def believed_demand(self) -> Demand:
         """With no more response than is known."""
         if self.estimate.demand is None:
             return yearly_demand(self.observations, self.supplier.known.day_types)
-        return doubt.demand if (doubt := self.doubt) else self.estimate.demand
+        return shrinkage.demand if (shrinkage := self.shrinkage) else self.estimate.demand
 
     def books(self, period: int) -> Books:
         supplier, seen = self.supplier, self.observations
@@ -92,7 +92,7 @@ class Utility:
             usage=books.usage,
             fixed_charges=after.charges_of(books.usage),
             fixed_charges_before=before.charges_of(books.usage),
-            day_types=known.offer.day_types,
+            day_types=known.menu.day_types,
             own=supplier.own,
             capacity=supplier.capacity,
             fixed_revenue=after.fixed_revenue,

@@ -100,9 +100,9 @@ def _calibrated(scenario: Scenario, known: Known) -> Calibrated:
     """The customers stay the same wherever the window goes, so their elasticities do."""
     table = scenario.demand
     if isinstance(table, Calibrated):
-        number = table.elasticity_for(known.offer)
+        number = table.elasticity_for(known.menu)
         return table.model_copy(update={"elasticity": number, "quantities": None})
-    model = table.build(known.offer) if isinstance(table, CES) else None
+    model = table.build(known.menu) if isinstance(table, CES) else None
     if isinstance(model, CESDemand) and model.daily_elasticity < 0 < model.substitution:
         return Calibrated(elasticity=model.daily_elasticity, substitution=model.substitution)
     raise InputError(

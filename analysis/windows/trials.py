@@ -18,7 +18,7 @@ from ...market.calendar.day_types import DayTypes
 from ...market.calendar.schedule import Dates
 from ...market.load_shape import LoadShape
 from ...market.welfare import MarketState
-from ...scenario.tables.demand import Offer
+from ...scenario.tables.demand import Menu
 from ..optimum import checked_optimum
 from .setting import Setting
 
@@ -75,13 +75,13 @@ class Trials:
         load, supplier = self.setting.load, self.setting.supplier
         owners = np.where(inside[load.clock // 60], self.owners[1], self.owners[0])
         hours = self.day_layouts[inside.astype(int), _HOURS].sum(axis=0)[self.days]
-        bounce = supplier.known.bounce(load, owners)
-        return LoadShape.of(load, owners, hours, types, supplier.tariff, bounce)
+        rebound = supplier.known.rebound_rule(load, owners)
+        return LoadShape.of(load, owners, hours, types, supplier.tariff, rebound)
 
     def _market(self, quantities: Array, costs: Array, types: DayTypes, shape: LoadShape) -> Market:
         supplier, varied = self.setting.supplier, types if len(types.shares) > 1 else None
-        offer = Offer(self.products, supplier.tariff, varied, types)
-        demand = self.setting.demand.model_copy(update={"quantities": quantities}).build(offer)
+        menu = Menu(self.products, supplier.tariff, varied, types)
+        demand = self.setting.demand.model_copy(update={"quantities": quantities}).build(menu)
         cost = supplier.known.cost.model_copy(update={"marginal": costs}).build()  # pyright: ignore[reportOptionalMemberAccess]
         capacity = supplier.capacity and replace(
             supplier.capacity, types=types, shape=shape, tie=_TIE

@@ -157,7 +157,7 @@ class WanderingLikelihood(DemandLikelihood):
             self._linear = coordinates.tobytes(), fitted, regression
         return self._linear[1:]
 
-    def _glide(self, params: Array, step: Array) -> Array:
+    def _last_step(self, params: Array, step: Array) -> Array:
         return params + step  # its covariance needs the regression there in any case
 
     def _sum_up(self, coordinates: Array) -> Moments:

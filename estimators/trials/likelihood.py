@@ -148,7 +148,7 @@ class TrialLikelihood(DemandLikelihood):
     def with_best_noise(self, params: Array) -> Array:
         return np.append(params[:-1], self._log_noise)
 
-    def _glide(self, params: Array, step: Array) -> Array:
+    def _last_step(self, params: Array, step: Array) -> Array:
         return params + step  # it has no sums of squares to shift
 
     def _at(self, params: Array) -> _Point:

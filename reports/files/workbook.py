@@ -14,7 +14,7 @@ from ...analysis.results import Result
 from ...market import InputError
 from ...sim import Scenario
 from ..drawing.style import BLUE, ORANGE
-from ..page import account_of, command_for
+from ..page import command_for, report_on
 from ..report import decimals
 from . import sheets
 from .columns import BILL, BY_ROW, MONTHLY, PRICE, in_words, meaning, row_units, unit_name
@@ -60,15 +60,15 @@ def workbook(result: Result) -> bytes:
 
 
 def _write_summary(sheet: "Worksheet", styles: Styles, result: Result, parts: list[_Part]) -> None:
-    account = account_of(result)
+    report = report_on(result)
     sections = {
-        account.title: account.answer,
-        "Warnings": account.warnings,
-        "Assumptions": account.assumptions,
+        report.title: report.answer,
+        "Warnings": report.warnings,
+        "Assumptions": report.assumptions,
         "Sheets": [*map(_contents, parts), "A blank cell is a figure that does not exist."],
         "To reproduce this": [
             f"With ratestep {version('ratestep')} and the scenario that was saved beside this "
-            f"workbook, run: {command_for(result, account)}"
+            f"workbook, run: {command_for(result, report)}"
         ],
     }
     sheet.hide_gridlines(2)

@@ -30,7 +30,7 @@ MAX_CORRELATED_PRODUCTS = 8  # with a full matrix, which needs many more integra
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
+class Menu:
     """The products that a demand covers, today's prices for them, and when they are on offer."""
 
     products: list[str]
@@ -38,9 +38,9 @@ class Offer:
     day_types: DayTypes | None
     calendar: DayTypes | None = None  # with its hours, even if every day is alike
 
-    def narrowed(self, places: list[int]) -> "Offer":
+    def narrowed(self, places: list[int]) -> "Menu":
         types = (each and each.narrowed(places) for each in (self.day_types, self.calendar))
-        return Offer([self.products[place] for place in places], self.prices[places], *types)
+        return Menu([self.products[place] for place in places], self.prices[places], *types)
 
     def base(self, quantities: list[float] | list[list[float]]) -> Array:
         """Base quantities by day type, whether they were given so or for an average day."""
@@ -62,7 +62,7 @@ class Exponential(Section):
     lambdas: list[PositiveFloat] = Field(alias="lambda")
     q0: PositiveFloat
 
-    def build(self, offer: Offer) -> Demand:
+    def build(self, menu: Menu) -> Demand:
         return ExponentialDemand(np.array(self.lambdas), self.q0)
 
 
@@ -71,8 +71,8 @@ class _Anchored(Section):
     base_prices: list[PositiveFloat] | None = None
     base_quantities: list[PositiveFloat] | list[list[NonNegativeFloat]]
 
-    def _anchor(self, offer: Offer) -> tuple[Array, Array]:
-        return np.array(self.base_prices or offer.prices), offer.base(self.base_quantities)
+    def _anchor(self, menu: Menu) -> tuple[Array, Array]:
+        return np.array(self.base_prices or menu.prices), menu.base(self.base_quantities)
 
 
 class CES(_Anchored):
@@ -80,16 +80,16 @@ class CES(_Anchored):
     substitution: float = Field(gt=-20, lt=20)
     daily_elasticity: float = Field(gt=-20, lt=20)
 
-    def build(self, offer: Offer) -> Demand:
-        return CESDemand(*self._anchor(offer), self.substitution, self.daily_elasticity)
+    def build(self, menu: Menu) -> Demand:
+        return CESDemand(*self._anchor(menu), self.substitution, self.daily_elasticity)
 
 
 class Matrix(_Anchored):
     model: Literal["matrix"] = "matrix"
     elasticities: list[list[float]]
 
-    def build(self, offer: Offer) -> Demand:
-        return MatrixDemand(*self._anchor(offer), np.array(self.elasticities))
+    def build(self, menu: Menu) -> Demand:
+        return MatrixDemand(*self._anchor(menu), np.array(self.elasticities))
 
 
 class Willingness(Section):
@@ -104,7 +104,7 @@ class Willingness(Section):
             _frozen(distribution)
         return self
 
-    def build(self, offer: Offer) -> Demand:
+    def build(self, menu: Menu) -> Demand:
         count = len(self.distributions)
         if isinstance(self.correlation, list):
             matrix = np.array(self.correlation)
@@ -137,28 +137,28 @@ class Calibrated(Section):
             raise key_problem("substitution", f"is set by {self.elasticity!r} too; remove it")
         return self
 
-    def build(self, offer: Offer) -> Demand:
-        return self._having(offer, self.elasticity_for(offer))
+    def build(self, menu: Menu) -> Demand:
+        return self._having(menu, self.elasticity_for(menu))
 
-    def elasticity_for(self, offer: Offer) -> float:
+    def elasticity_for(self, menu: Menu) -> float:
         """As stated, or as the named curve implies for these products."""
         if not isinstance(self.elasticity, str):
             return self.elasticity
-        types = offer.calendar or DayTypes.uniform(len(offer.products))
-        having = partial(self._having, offer)
-        return matching_elasticity(self.elasticity, having, *self._today(offer), types)
+        types = menu.calendar or DayTypes.uniform(len(menu.products))
+        having = partial(self._having, menu)
+        return matching_elasticity(self.elasticity, having, *self._today(menu), types)
 
-    def _having(self, offer: Offer, elasticity: float) -> Demand:
-        prices, quantities = self._today(offer)
+    def _having(self, menu: Menu, elasticity: float) -> Demand:
+        prices, quantities = self._today(menu)
         if self.family == "ces":
-            base = offer.base(quantities.tolist())
+            base = menu.base(quantities.tolist())
             return calibrate_ces(prices, base, elasticity, self.substitution)
-        return calibrate_exponential(prices, quantities, elasticity, offer.day_types)
+        return calibrate_exponential(prices, quantities, elasticity, menu.day_types)
 
-    def _today(self, offer: Offer) -> tuple[Array, Array]:
+    def _today(self, menu: Menu) -> tuple[Array, Array]:
         if self.quantities is None:
             raise InputError("a calibrated demand needs today's quantities; give them, or [data].")
-        return np.array(self.prices or offer.prices), np.array(self.quantities)
+        return np.array(self.prices or menu.prices), np.array(self.quantities)
 
 
 SimpleDemand = Exponential | CES | Matrix | Willingness | Calibrated
@@ -175,11 +175,11 @@ class Classes(Section):
     model: Literal["classes"] = "classes"
     classes: list[Class] = Field(min_length=1, max_length=100)
 
-    def build(self, offer: Offer) -> Demand:
+    def build(self, menu: Menu) -> Demand:
         classes = []
         for part in self.classes:
-            places = [offer.products.index(name) for name in part.products or offer.products]
-            demand = part.demand.build(offer.narrowed(places))
+            places = [menu.products.index(name) for name in part.products or menu.products]
+            demand = part.demand.build(menu.narrowed(places))
             classes.append(CustomerClass(part.name, demand, np.array(places), part.customers))
         return ClassDemand(tuple(classes))
 

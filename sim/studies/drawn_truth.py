@@ -35,7 +35,7 @@ def _drawn_demand(scenario: Scenario, generator: np.random.Generator) -> dict[st
     """A draw from the fit's normal distribution, cut off where demand would rise with price."""
     known, fitted, uncertainty = Known.of(scenario), true_demand(scenario), scenario.uncertainty
     kind = FAMILIES.get(scenario.demand.model if scenario.demand else "")
-    anchor = getattr(fitted, "base_prices", known.offer.prices)
+    anchor = getattr(fitted, "base_prices", known.menu.prices)
     families = [
         kind(scenario.products, anchor, known.day_types, pooled) for pooled in (False, True) if kind
     ]

@@ -8,7 +8,7 @@ from scenarios import CES, SUMMER_PEAK, paper, rollout
 
 from ratestep.market import NotIdentifiedError
 from ratestep.reports import save
-from ratestep.reports.page import account_of
+from ratestep.reports.page import report_on
 from ratestep.scenario.known import Known
 from ratestep.sim import fit, load_scenario, recommend, simulate, solve
 from ratestep.utility.beliefs import likelihood_for
@@ -118,4 +118,4 @@ def test_fit_and_recommend_open_with_the_same_verdict():
         summary = answer.to_dict()
         assert summary["verdict"] == "measured"
         assert summary["measured"] == ["substitution", "daily_elasticity"]
-        assert account_of(answer).answer[0].startswith("The data measure the response to price")
+        assert report_on(answer).answer[0].startswith("The data measure the response to price")

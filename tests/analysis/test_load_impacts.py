@@ -5,7 +5,7 @@ from hourly import CRITICAL, TIMES, around, owners, pjm, summer_load, write_load
 
 from ratestep.readers import opening
 from ratestep.reports import figures, save
-from ratestep.reports.page import account_of
+from ratestep.reports.page import report_on
 from ratestep.sim import load_scenario, recommend, simulate, solve
 
 
@@ -47,10 +47,10 @@ def test_readings_under_other_prices_are_restated_at_todays(tmp_path):
 
 
 def test_rebound_moves_a_share_of_the_cut_and_conserves_each_days_energy(file):
-    plain, bounced = (
+    plain, rebounding = (
         solve(around(file, rebound=rebound)).load for rebound in (None, {"share": 0.6, "hours": 2})
     )
-    moved = bounced.hourly["after_mw"] - plain.hourly["after_mw"]
+    moved = rebounding.hourly["after_mw"] - plain.hourly["after_mw"]
     assert moved.groupby(TIMES.date).sum().abs().max() < 1e-9
     cut = (plain.hourly["before_mw"] - plain.hourly["after_mw"])[owners(TIMES) == 2].sum()
     landing = TIMES.hour.isin([21, 22]) & (TIMES.day_of_week < 5)
@@ -71,7 +71,7 @@ def test_without_interval_data_the_figure_is_called_an_average_hour():
     assert (summary["peak"], summary["highest_product"]) == (None, "day")
     day, peak = solution.products["demand"][1] / (15 - 25 / 7), 4 / (25 / 7)
     assert summary["bills"]["peak_change"] == pytest.approx(day / peak - 1)
-    assert "ends up in day. That is an average hour" in " ".join(account_of(solution).answer)
+    assert "ends up in day. That is an average hour" in " ".join(report_on(solution).answer)
 
 
 def test_a_saved_scenario_solves_without_its_file(file, tmp_path):

@@ -83,7 +83,7 @@ def test_steps_that_shrink_by_a_steady_ratio_are_extrapolated():
         lambda x: curvature * (x - peak),
         np.zeros(3),
         (),
-        {"polish": np.copy, "glide": np.add, "nobs": 1},
+        {"polish": np.copy, "last_step": np.add, "nobs": 1},
         hess=lambda _: np.eye(3),
         maxiter=200,
     )
@@ -94,11 +94,11 @@ def test_steps_that_shrink_by_a_steady_ratio_are_extrapolated():
 @pytest.mark.parametrize("settings", [{}, CES | WEATHER | LAG], ids=["plain", "ces"])
 def test_a_last_step_on_known_slopes_lands_where_a_fresh_look_agrees(settings):
     fitted = rollout(settings, world__periods=18, policy__probe=0.05).estimate.results
-    model, glided = fitted.model, 0
+    model, shortened = fitted.model, 0
     for shift in np.geomspace(0.01, 1, 8):
         results = model.fit(fitted.params + shift * fitted.bse)
         params, residuals = results.params, model.residuals(results.params)
-        glided += model.mean._latest[0] != params[:-1].tobytes()
+        shortened += model.mean._latest[0] != params[:-1].tobytes()
         fresh = model.reweighted(model.sample.weights, params)
         score = fresh.score(params)
         assert score @ np.linalg.solve(-fresh.hessian(params), score) < 1e-6  # standard errors²
@@ -106,4 +106,4 @@ def test_a_last_step_on_known_slopes_lands_where_a_fresh_look_agrees(settings):
             fresh.loglike(params), abs=1e-5
         )
         assert_allclose(residuals, fresh.residuals(params), atol=1e-7)
-    assert glided
+    assert shortened

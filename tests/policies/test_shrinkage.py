@@ -10,7 +10,7 @@ from scenarios import rollout
 from ratestep.estimators import CESFamily, ExponentialFamily, MatrixFamily, MaximumLikelihood
 from ratestep.estimators.inference import NormalUncertainty
 from ratestep.market import CESDemand, ConstantCost, Estimate, Market, Objective
-from ratestep.policies.shrinkage import doubt_about
+from ratestep.policies.shrinkage import shrinkage_of
 
 FAMILY = CESFamily("ab", PRICES)
 TRUTH = Market(CESDemand(PRICES, SALES, 0.1, -0.1), ConstantCost(COSTS))
@@ -22,24 +22,24 @@ def estimate(substitution, daily, errors, **fields):
     return Estimate(FAMILY.demand(centre), uncertainty=uncertainty, **fields)
 
 
-def doubt(*values, **fields):
-    return doubt_about(estimate(*values, **fields), review().observations, None)
+def shrinkage(*values, **fields):
+    return shrinkage_of(estimate(*values, **fields), review().observations, None)
 
 
 def test_each_direction_is_believed_as_far_as_it_is_known():
     """For CES the directions are substitution and the daily elasticity."""
-    assert doubt(0.206, -0.1, [0.049, 0.01]) is None
-    found = doubt(0.32, -0.05, [0.05, 0.1])
+    assert shrinkage(0.206, -0.1, [0.049, 0.01]) is None
+    found = shrinkage(0.32, -0.05, [0.05, 0.1])
     assert (found.trust.tolist(), found.elasticity) == ([0, 1], pytest.approx(0.44 - 0.05, 1e-3))
     expected = CESDemand(PRICES, SALES, 0.32, 0)
     assert_allclose(found.demand.jacobian(PRICES), expected.jacobian(PRICES), atol=1e-6)
-    assert_allclose(doubt(0.5, -0.34, [0.01, 0.1]).trust, [0.5, 1], 1e-3)
-    assert doubt(-0.5, 0.3, [0.01, 0.01]).trust.tolist() == [0, 0]
-    assert doubt(0.1, -0.1, [0.05, 0.05], has_prior=True) is None
+    assert_allclose(shrinkage(0.5, -0.34, [0.01, 0.1]).trust, [0.5, 1], 1e-3)
+    assert shrinkage(-0.5, 0.3, [0.01, 0.01]).trust.tolist() == [0, 0]
+    assert shrinkage(0.1, -0.1, [0.05, 0.05], has_prior=True) is None
 
 
 def test_the_muted_demand_has_the_slopes_of_its_quantities():
-    demand, prices = doubt(0.5, -0.34, [0.01, 0.1]).demand, np.array([0.1, 0.15])
+    demand, prices = shrinkage(0.5, -0.34, [0.01, 0.1]).demand, np.array([0.1, 0.15])
     assert_allclose(demand.jacobian(prices), differences(demand.quantities, prices), 1e-6)
     assert_allclose(differences(demand.consumer_surplus, PRICES), -SALES, 1e-6)
     assert_allclose(demand.quantities(np.array([0.12, np.inf])), [60, 0])

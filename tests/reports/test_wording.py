@@ -10,7 +10,7 @@ from scenarios import ORACLE, paper, rollout
 from ratestep.policies.metrics import GUARDED
 from ratestep.reports import report_html
 from ratestep.reports.limits import limits_in_words
-from ratestep.reports.page import account_of
+from ratestep.reports.page import report_on
 from ratestep.reports.parameters import parameter_name, with_plain_names
 from ratestep.reports.phrases import gained, intervals_table, money, price_writer
 from ratestep.reports.report import spans
@@ -18,7 +18,7 @@ from ratestep.sim import fit, recommend, solve
 
 
 def told(result):
-    return " ".join(account_of(result).answer)
+    return " ".join(report_on(result).answer)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_parameters_go_by_plain_names_but_keys_paths_and_products_stay():
 
 def test_settled_periods_share_a_row_that_gives_their_mean():
     result = rollout({})
-    periods, start = account_of(result).tables[-1], result.periods_to_converge
+    periods, start = report_on(result).tables[-1], result.periods_to_converge
     label, _, revenue, loss, _ = periods.rows[-1]
     assert (label, loss) == (f"{start} to 36", "0")
     mean = 1e6 * np.mean(result.totals["net_revenue"][start - 1 :])
@@ -125,7 +125,7 @@ def test_the_guard_is_told_in_words_and_keeps_its_key_in_the_json():
 
 def test_a_fit_names_its_models_and_writes_minus_signs():
     result = rollout({"world.periods": 4})
-    account = account_of(fit(result.scenario, result.observations))
-    held_out = next(table for table in account.tables if table.title == "Held-out weeks")
+    report = report_on(fit(result.scenario, result.observations))
+    held_out = next(table for table in report.tables if table.title == "Held-out weeks")
     assert {"CES", "free elasticity matrix"} < {row[0] for row in held_out.rows}
-    assert "−0.0" in account.answer[-1]
+    assert "−0.0" in report.answer[-1]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ratestep.market import CESDemand, ExponentialDemand, InputError, elasticities
 from ratestep.market.values.population import CustomerNoise
 from ratestep.reports import save
-from ratestep.reports.page import account_of
+from ratestep.reports.page import report_on
 from ratestep.scenario.parts import Parts
 from ratestep.scenario.tables.enrolment import EnrolmentSection
 from ratestep.sim import fit, load_scenario, recommend, simulate, study
@@ -162,10 +162,10 @@ def test_a_study_gives_each_pilots_chance_of_measuring_the_response():
     small, large = result.cells["measured_mean"]
     assert small < 0.5
     assert large == 1
-    account = account_of(result)
-    assert "The waves measured the response in 100% of runs." in account.answer
+    report = report_on(result)
+    assert "The waves measured the response in 100% of runs." in report.answer
     # A pilot's gain is small beside its loss, and keeps its own four figures.
-    gains = next(table for table in account.tables if table.title.startswith("Gains"))
+    gains = next(table for table in report.tables if table.title.startswith("Gains"))
     shown = float(gains.rows[1][1].split()[0].replace(",", ""))
     assert shown == pytest.approx(1e6 * result.cells["gain_mean"][1], rel=1e-3)
 
