@@ -38,8 +38,8 @@ def fisher_scoring(
     """Minimise the mean negative log-likelihood.
 
     statsmodels' own Newton method takes every step in full, and so overshoots from a poor start.
-    `options` holds `nobs`; `polish`, which improves a point at no cost; and `last_step`, which takes
-    the last short step on the slopes that are already known.
+    `options` holds `nobs`; `polish`, which improves a point at no cost; and `last_step`, which
+    takes the last short step on the slopes that are already known.
     """
     polish, count = options["polish"], options["nobs"]
     point, converged, iterations, last = polish(start), False, 0, None

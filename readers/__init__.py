@@ -3,10 +3,10 @@
 from ..billing.tariff import Tariff
 from .days.customers import read_customers
 from .days.observations import read_observations
-from .days.prices import read_marginal_costs
 from .formats.urdb import read_urdb, to_urdb
 from .readings import Readings, read_readings
 from .source import DataSource, WholesaleSource
+from .wholesale import read_marginal_costs
 
 __all__ = [
     "DataSource",

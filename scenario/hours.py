@@ -13,9 +13,9 @@ from ..market.calendar.average_day import highest_each_year
 from ..market.calendar.schedule import Dates, is_listed
 from ..market.calendar.window import minutes_of
 from ..market.hourly_load import HourlyLoad
-from ..readers import DataSource, Readings
+from ..readers import DataSource
 from ..readers.hourly import hourly_load
-from ..readers.opening import open_source
+from ..readers.record import MeterRecord, read_data
 from .remembering import remembered
 
 OWN_EVENTS = "The meters' record lists no event days, so bills put them on its own highest days."
@@ -48,11 +48,10 @@ def _read(
     minutes: int,
     frame: pd.DataFrame | None,
 ) -> Record:
-    readings = open_source(source, section, products, zone, frame)
-    if not isinstance(readings, Readings):
+    record = read_data(source, products, zone, frame)
+    if not isinstance(record, MeterRecord):
         return Record(None)
-    priced = "price" in readings.series.values or source.price_file or source.rates
-    return Record(hourly_load(readings, zone, minutes), bool(priced))
+    return Record(hourly_load(record.readings, zone, minutes), record.has_prices)
 
 
 _remembered = remembered(_read)

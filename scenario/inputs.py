@@ -17,7 +17,6 @@ from ..market.values.sales import EVERYONE, Sales
 from ..market.welfare import costless
 from ..readers import DataSource, Readings, read_customers, read_marginal_costs
 from ..readers.formats.files import open_table
-from ..readers.opening import parsing_once
 from ..readers.readings import interpret
 from .averaging import averaged
 from .errors import validated
@@ -57,7 +56,6 @@ def only_tables(settings: dict[str, Any], *names: str) -> dict[str, dict[str, An
     return apply_settings({name: {} for name in names}, settings)
 
 
-@parsing_once()
 def with_data(
     source: str | Path | Scenario, data: Data, hourly: bool = False
 ) -> tuple[Scenario, Observations]:
@@ -125,7 +123,6 @@ def with_average_prices(
     return averaged(scenario, known.customers, sales_at)
 
 
-@parsing_once()
 def resolve(
     scenario: Scenario, data: Data = None, demand: Demand | None = None, hourly: bool = False
 ) -> Scenario:

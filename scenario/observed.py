@@ -8,7 +8,6 @@ import pandas as pd
 from ..market import InputError, Observations
 from ..market.calendar.average_day import years_covered
 from ..readers import DataSource, read_observations
-from ..readers.opening import parsing_once
 from .hours import Record, read_record, with_dearest_days, with_highest_days
 from .scenario import Scenario
 
@@ -35,7 +34,6 @@ def observations_of(scenario: Scenario, data: Data = None) -> Observations:
     )
 
 
-@parsing_once()
 def with_dates(scenario: Scenario, data: Data = None) -> Scenario:
     """With the event days that the data show, and the years of its average day."""
     return _with_years(_with_events(scenario, data), data)

@@ -11,7 +11,8 @@ from ..market.values.population import CustomerNoise, Population
 from ..market.values.sales import Sales
 from ..market.welfare import costless
 from ..readers import DataSource, read_customers
-from ..readers.days.customers import read_daily_use
+from ..readers.days.customers import daily_use
+from ..readers.record import read_meters
 from .averaging import has_real_tariffs, metered_payers, typical_payers, typical_sizes
 from .known import Known
 from .meters import sample_of
@@ -94,5 +95,5 @@ def _billed(scenario: Scenario, payers: Payers) -> _Kinds:
 def _noise_of(
     source: DataSource, products: tuple[str, ...], schedule: Schedule | None
 ) -> CustomerNoise | None:
-    kwh = read_daily_use(source, products, schedule=schedule)
+    kwh = daily_use(read_meters(source, products, schedule and schedule.timezone), schedule)
     return None if kwh is None else CustomerNoise.of(kwh)

@@ -11,8 +11,7 @@ from ...market import CESDemand, InputError, Objective
 from ...market.hourly_load import HourlyLoad
 from ...market.units import KWH_PER
 from ...market.values.sales import Sales
-from ...readers.days.prices import wholesale_series
-from ...readers.opening import parsing_once
+from ...readers.wholesale import read_wholesale, wholesale_series
 from ...scenario.inputs import resolve
 from ...scenario.known import Known
 from ...scenario.observed import with_dates
@@ -48,7 +47,6 @@ class Setting:
     notes: list[str]
 
     @classmethod
-    @parsing_once()
     def of(cls, given: Scenario) -> Self:
         given = with_dates(given)
         scenario = resolve(given, hourly=True)
@@ -119,7 +117,8 @@ def _costs(given: Scenario, known: Known) -> pd.Series:
         )
     series = None
     if isinstance(given.cost, Wholesale):
-        series = wholesale_series(given.cost, known.products, known.schedule)
+        prices = read_wholesale(given.cost, known.products, known.schedule.timezone)
+        series = wholesale_series(prices, known.schedule)
     if series is None:
         marginal: Array = np.broadcast_to(known.cost.marginal, len(known.products))
         series = pd.Series(marginal[known.shape.owners], known.shape.load.times)

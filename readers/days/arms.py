@@ -1,6 +1,6 @@
 """Meters that paid different prices at the same time, as the arms of a trial."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,6 +16,35 @@ from ..source import DataSource
 MAX_ARMS = 400
 _MANY_ARMS = 10
 _SAME_PRICE = 0.005  # as a share; anything closer is rounding
+
+
+class Assignment(NamedTuple):
+    """The names of the arms, and each meter's arm, or -1 for none."""
+
+    names: list[str]
+    places: Index
+    notes: tuple[str, ...]
+
+
+def read_assignment(source: DataSource, meters: Sequence[str]) -> Assignment | None:
+    """The attribute `source.arm` names the column of the price file that each meter paid."""
+    if not (source.attributes and source.arm):
+        return None
+    attributes, notes = read_attributes(source.attributes, meters), ()
+    labels = attributes.labels[attributes.column("data.arm", source.arm)]
+    places, _ = pd.factorize(labels.map(fold, na_action="ignore"))
+    names = [str(labels.iloc[np.argmax(places == arm)]) for arm in range(places.max() + 1)]
+    if not 1 <= len(names) <= MAX_ARMS:
+        raise InputError(
+            f"{attributes.name}: {source.arm!r} has {len(names):,} values for these meters; "
+            f"data.arm must name a column with 1 to {MAX_ARMS}, each a heading of the prices."
+        )
+    if stray := [meter for meter, arm in zip(meters, places, strict=True) if arm < 0]:
+        notes = (
+            f"Left out {counted(len(stray), 'meter')} with no {source.arm!r} in the "
+            f"attributes: {listing(stray, 5)}.",
+        )
+    return Assignment(names, places, notes)
 
 
 class Arms(NamedTuple):
@@ -41,32 +70,6 @@ class Arms(NamedTuple):
                 paths.append(own)
             paths[arm] = np.where(np.isnan(paths[arm]), own, paths[arm])
         return cls([f"arm {arm + 1}" for arm in range(len(paths))], places, np.array(paths))
-
-    @classmethod
-    def by_attribute(
-        cls,
-        source: DataSource,
-        meters: Sequence[str],
-        column_of_prices: Callable[[str], Array],
-        notes: list[str],
-    ) -> Self:
-        """The attribute `source.arm` names the column of the price file that each meter paid."""
-        assert source.attributes and source.arm
-        attributes = read_attributes(source.attributes, meters)
-        labels = attributes.labels[attributes.column("data.arm", source.arm)]
-        places, _ = pd.factorize(labels.map(fold, na_action="ignore"))
-        names = [str(labels.iloc[np.argmax(places == arm)]) for arm in range(places.max() + 1)]
-        if not 1 <= len(names) <= MAX_ARMS:
-            raise InputError(
-                f"{attributes.name}: {source.arm!r} has {len(names):,} values for these meters; "
-                f"data.arm must name a column with 1 to {MAX_ARMS}, each a heading of the prices."
-            )
-        if stray := [meter for meter, arm in zip(meters, places, strict=True) if arm < 0]:
-            notes.append(
-                f"Left out {counted(len(stray), 'meter')} with no {source.arm!r} in the "
-                f"attributes: {listing(stray, 5)}."
-            )
-        return cls(names, places, np.array([column_of_prices(name) for name in names]))
 
     @property
     def foremost(self) -> Array:

@@ -7,15 +7,12 @@ import pandas as pd
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from ...common.memo import memoised
 from ...market.calendar.schedule import Schedule
 from ..cells.table import counted, listing
-from ..formats.files import open_table
-from ..readings import interpret
+from ..record import MeterRecord, read_meters
 from ..source import DataSource
 from .grid import ratio
-from .tally import tally
-
-_SECTION = "bills.meters"
 
 
 def read_customers(
@@ -25,9 +22,14 @@ def read_customers(
 
     Days on which a product is not on offer count as zero, and gaps at the customer's own mean.
     """
-    zone = schedule and schedule.timezone
-    readings = interpret(open_table(source, _SECTION), source, products, zone)
-    days = tally(readings, products, schedule, _SECTION)
+    return mean_days(read_meters(source, products, schedule and schedule.timezone), schedule)
+
+
+@memoised
+def mean_days(
+    record: MeterRecord, schedule: Schedule | None
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    readings, products, days = record.readings, record.products, record.by_day(schedule)
     exposure = (days.offered if days.hours is None else days.hours) * days.spans[:, None]
     used = np.nansum(days.kwh * days.spans[:, None], axis=1)
     rates = ratio(used, (np.isfinite(days.kwh) * exposure).sum(axis=1))
@@ -50,11 +52,7 @@ def read_customers(
     return frame[~unread], tuple(notes)
 
 
-def read_daily_use(
-    source: DataSource, products: Sequence[str], *, schedule: Schedule | None
-) -> Array | None:
+def daily_use(record: MeterRecord, schedule: Schedule | None) -> Array | None:
     """kWh by meter, day and product, NaN where not read in full. None for billing totals."""
-    zone = schedule and schedule.timezone
-    readings = interpret(open_table(source, _SECTION), source, products, zone)
-    days = tally(readings, products, schedule, _SECTION)
+    days = record.by_day(schedule)
     return np.where(days.offered, days.kwh, np.nan) if (days.spans == 1).all() else None

@@ -7,25 +7,24 @@ import pandas as pd
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from ...common.memo import memoised
 from ...common.progress import task
 from ...market.calendar.schedule import Schedule
 from ...market.units import KWH_PER, EnergyUnit
 from ...market.values.observations import Observations
 from ..cells.table import counted
-from ..formats.rollout import read_rollout
-from ..opening import open_source
-from ..readings import Readings
+from ..formats.rollout import on_schedule
+from ..record import MeterRecord, RolloutRecord, read_data
 from ..source import DataSource
 from .arms import MAX_ARMS, Arms
 from .grid import ratio
-from .prices import separate_prices
-from .tally import Tally, known_mean, tally
+from .prices import Prices, mean_prices, rate_changes
+from .tally import known_mean
 from .temperatures import with_temperatures
 
 _LEAST_SHARE_READ = 0.5  # of the meters' usual demand, for the rest to be inferred
 
 
-@task("Totalling each day")
 def read_observations(
     source: DataSource,
     products: Sequence[str],
@@ -40,18 +39,28 @@ def read_observations(
     `prices` is the tariff to assume if the data carry none. Demand that was not read in full,
     or whose price is not known, is NaN.
     """
-    readings = open_source(source, "data", products, schedule and schedule.timezone, frame)
-    if not isinstance(readings, Readings):
-        zone = schedule.timezone if schedule else source.timezone or "UTC"
-        return with_temperatures(read_rollout(readings, products, schedule), source, zone)
-    days = tally(readings, products, schedule, "data")
+    record = read_data(source, products, schedule and schedule.timezone, frame)
+    return observations_from(record, schedule, energy, tuple(prices))
+
+
+@memoised
+@task("Totalling each day")
+def observations_from(
+    record: MeterRecord | RolloutRecord,
+    schedule: Schedule | None,
+    energy: EnergyUnit,
+    tariff: tuple[float, ...],
+) -> Observations:
+    if isinstance(record, RolloutRecord):
+        return with_temperatures(on_schedule(record.observations, schedule), record.temperatures)
+    readings, days, prices = record.readings, record.by_day(schedule), np.array(tariff, float)
     if (clash := days.dates[1:] < (days.dates + days.spans)[:-1]).any():
         raise InputError(
             f"{readings.name}: billing periods overlap on {days.dates[clash.argmax() + 1]}; "
             "use meters on one billing cycle, chosen with data.where."
         )
     notes = [*readings.warnings, *days.notes]
-    arms = _prices_paid(readings, days, products, schedule, prices, notes)
+    arms = _prices_paid(record, schedule, prices, notes)
     demands = _market_total(days.kwh[arms.places >= 0], notes) / KWH_PER[energy]
     if incomplete := (np.isnan(demands) & days.offered).sum():
         notes.append(
@@ -77,7 +86,7 @@ def read_observations(
     trial = arms.trial(days.kwh / KWH_PER[energy], filled, notes) if len(arms.names) > 1 else None
     by_day = (days.spans == 1).all()
     observations = Observations(
-        tuple(products),
+        record.products,
         days.dates,
         filled,
         demands,
@@ -89,30 +98,28 @@ def read_observations(
         notes=tuple(notes),
         trial=trial,
     )
-    return with_temperatures(observations, source, schedule.timezone if schedule else readings.zone)
+    return with_temperatures(observations, record.temperatures)
 
 
 def _prices_paid(
-    readings: Readings,
-    days: Tally,
-    products: Sequence[str],
-    schedule: Schedule | None,
-    tariff: Array,
-    notes: list[str],
+    record: MeterRecord, schedule: Schedule | None, tariff: Array, notes: list[str]
 ) -> Arms:
-    source, zone = readings.source, schedule.timezone if schedule else readings.zone
+    source, days, products = record.readings.source, record.by_day(schedule), record.products
+    zone = schedule.timezone if schedule else record.readings.zone
 
-    def from_elsewhere(arm: str | None = None) -> Array:
-        paid, remarks = separate_prices(
-            source, products, schedule, zone, days.dates, days.spans, tariff, arm
-        )
+    def by_day(prices: Prices) -> Array:
+        paid, remarks = mean_prices(prices, products, schedule, zone, days.dates, days.spans)
         notes.extend(remark for remark in remarks if remark not in notes)
         return paid
 
-    if source.arm:
-        return Arms.by_attribute(source, readings.meters, from_elsewhere, notes)
-    if source.price_file or source.rates:
-        paid = from_elsewhere()
+    if record.assignment:
+        names, places, remarks = record.assignment
+        notes += remarks
+        return Arms(names, places, np.array([by_day(record.prices[name]) for name in names]))
+    if record.prices:
+        paid = by_day(record.prices[None])
+    elif source.rates:
+        paid = by_day(rate_changes(source, products, zone, tariff, days.dates[0].item()))
     elif days.prices is None:
         notes.append("The data carry no prices, so the tariff's were assumed throughout.")
         paid = np.broadcast_to(np.asarray(tariff, dtype=float), days.offered.shape)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...common.arrays import Array, Index
 from ...common.errors import InputError
@@ -27,7 +26,7 @@ from .grid import Grid, all_day, bounds_of, ratio
 from .tally import mean_over_spans, product_places
 
 
-class _Prices(NamedTuple):
+class Prices(NamedTuple):
     """Prices per kWh over spans of UTC. `places` is None if each applies to every product."""
 
     name: str
@@ -49,72 +48,29 @@ class _Prices(NamedTuple):
         return sums, seconds
 
 
-def read_marginal_costs(
-    source: WholesaleSource, products: Sequence[str], *, schedule: Schedule | None
-) -> tuple[Array, tuple[str, ...]]:
-    """Each product's mean wholesale price per kWh, over the hours that it covers; and notes."""
-    zone = schedule.timezone if schedule else source.timezone or "UTC"
-    prices = _read(source, "cost", products, zone, hold=False)
-    grid = _grid(prices, prices.starts.min(), prices.ends.max(), schedule, products, zone)
-    sums, seconds = (table.sum(axis=0) for table in prices.on(grid, len(products)))
-    if not seconds.all():
-        raise InputError(
-            f"{prices.name}: has no prices in the hours of {products[seconds.argmin()]!r}; "
-            "give a file that covers every season."
-        )
-    notes = [
-        *prices.notes,
-        f"Marginal costs are mean prices from {grid.dates[0]} to {grid.dates[-1]}.",
-    ]
-    whole = np.broadcast_to(grid.seconds, (len(grid.dates), len(products))).sum()
-    if (share := seconds.sum() / whole) < 0.99:
-        notes.append(f"{prices.name} has prices for only {share:.0%} of that time.")
-    return sums / seconds, tuple(notes)
+def read_price_file(
+    source: DataSource, products: Sequence[str], zone: str, arm: str | None
+) -> Prices:
+    assert source.price_file is not None
+    shared = {
+        key: getattr(source.price_file, key) or getattr(source, key)
+        for key in ("timezone", "price_unit")
+    }
+    own = source.price_file.model_copy(update=shared | ({"price": arm} if arm else {}))
+    return read_price_series(own, "data.price_file", products, zone, hold=True, by_arm=bool(arm))
 
 
-def wholesale_series(
-    source: WholesaleSource, products: Sequence[str], schedule: Schedule
-) -> pd.Series | None:
-    """Prices per kWh at even steps of local time; None if the file gives them by product."""
-    prices = _read(source, "cost", products, schedule.timezone, hold=False)
-    if prices.places is not None:
-        return None
-    first = prices.starts.min()
-    step = max(np.gcd.reduce(np.r_[prices.ends - first, 60 * schedule.resolution]), 300)
-    ticks = np.arange(first, prices.ends.max(), step)
-    rows = np.searchsorted(prices.starts, ticks, side="right") - 1
-    times = pd.to_datetime(ticks, unit="s", utc=True).tz_convert(schedule.timezone)
-    return pd.Series(prices.values[rows], times)[ticks < prices.ends[rows]].dropna()
-
-
-def separate_prices(
-    source: DataSource,
+def mean_prices(
+    prices: Prices,
     products: Sequence[str],
     schedule: Schedule | None,
     zone: str,
     dates: Dates,
     spans: Index,
-    tariff: Array,
-    arm: str | None = None,
 ) -> tuple[Array, list[str]]:
-    """The mean price in each row of days, from `price_file` or `rates`. NaN where not all known."""
-    if source.price_file:
-        shared = {
-            key: getattr(source.price_file, key) or getattr(source, key)
-            for key in ("timezone", "price_unit")
-        }
-        prices = _read(
-            source.price_file.model_copy(update=shared | ({"price": arm} if arm else {})),
-            "data.price_file",
-            products,
-            zone,
-            hold=True,
-            by_arm=bool(arm),
-        )
-    else:
-        prices = _rate_changes(source, products, zone, tariff, dates[0].item())
+    """The mean price in each row of days; NaN where not all known."""
     first, last = bounds_of(dates, spans, zone)
-    grid = _grid(prices, first, last, schedule, products, zone)
+    grid = price_grid(prices, first, last, schedule, products, zone)
     sums, seconds = prices.on(grid, len(products))
     sums = np.where(seconds == grid.seconds, sums, np.nan)
     means = (mean_over_spans(table, grid.dates[0], dates, spans) for table in (sums, seconds))
@@ -125,8 +81,8 @@ def separate_prices(
     return ratio(*means), [*prices.notes, *dispersion.notes(products)]
 
 
-def _grid(
-    prices: _Prices,
+def price_grid(
+    prices: Prices,
     first: int,
     last: int,
     schedule: Schedule | None,
@@ -142,7 +98,7 @@ def _grid(
     return Grid(prices.name, first, last, all_day(zone))
 
 
-def _read(
+def read_price_series(
     source: Source,
     section: str,
     products: Sequence[str],
@@ -150,7 +106,7 @@ def _read(
     *,
     hold: bool,
     by_arm: bool = False,
-) -> _Prices:
+) -> Prices:
     table = open_table(source, section)
     if by_arm and places_of([source.price or ""], table.names)[0] < 0:
         raise table.fault(
@@ -193,12 +149,12 @@ def _read(
     places = (
         product_places(table.name, labels.names, products)[series.products] if product else None
     )
-    return _Prices(table.name, starts, ends, series.values["price"], places, table.notes)
+    return Prices(table.name, starts, ends, series.values["price"], places, table.notes)
 
 
-def _rate_changes(
+def rate_changes(
     source: DataSource, products: Sequence[str], zone: str, tariff: Array, first: datetime.date
-) -> _Prices:
+) -> Prices:
     changes = {change.date: change.prices for change in source.rates or ()}
     for date, prices in changes.items():
         if len(prices) != len(products):
@@ -218,6 +174,6 @@ def _rate_changes(
     count = len(products)
     values = np.ravel([changes[date] for date in dates])
     places = np.tile(np.arange(count), len(dates))
-    return _Prices(
+    return Prices(
         "data.rates", bounds[:-1].repeat(count), bounds[1:].repeat(count), values, places, notes
     )

@@ -1,6 +1,7 @@
 """Air temperature from a file of its own, by day."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..cells.status import STATUS, without_invalid
 from ..cells.table import Table, counted, listing
 from ..formats.files import open_table
 from ..readings import clock_zone
-from ..source import DataSource, TemperatureSource
+from ..source import DataSource
 from ..times.layout import lay_out
 from ..times.series import Series
 from ..times.wall_times import read_times
@@ -26,17 +27,25 @@ _TEMPERATURE = r"te?mp|°[cf]|dry ?bulb|^(t ?(avg|mean|max|min|air|2m)|t|air|cel
 _NOT_AIR = rf"dew|wet|feel|apparent|chill|soil|water|sea\b|\bdeg(ree)? days|attrib|{STATUS}"
 
 
-def with_temperatures(observations: Observations, source: DataSource, zone: str) -> Observations:
-    """The observations, with each row's mean from `temperature_file` if there is one."""
-    if not (own := source.temperature_file):
+class Temperatures(NamedTuple):
+    """Degrees Celsius over time, and the zone whose days they are to be averaged over."""
+
+    name: str
+    zone: str
+    series: Series
+    notes: tuple[str, ...]
+
+
+def with_temperatures(observations: Observations, read: Temperatures | None) -> Observations:
+    """The observations, with each row's mean temperature if a file gave any."""
+    if read is None:
         return observations
-    shared = {k: getattr(own, k) or getattr(source, k) for k in ("timezone", "temperature_unit")}
-    table, series = _read(own.model_copy(update=shared), zone)
+    name, zone, series, notes = read
     starts, ends = series.instants(zone)
     dates, spans = observations.dates, observations.spans
     spans = np.ones(len(dates), np.intp) if spans is None else spans
     first, last = bounds_of(dates, spans, zone)
-    grid = Grid(table.name, first, last, all_day(zone))
+    grid = Grid(name, first, last, all_day(zone))
     tables = grid.integrate(starts, ends, series.values["celsius"], series.meters, 1)
     sums, seconds, whole = (
         mean_over_spans(each.ravel(), grid.dates[0], dates, spans)
@@ -46,18 +55,22 @@ def with_temperatures(observations: Observations, source: DataSource, zone: str)
     if (unknown := np.isnan(means)).all():
         days = np.array([starts.min(), ends.max() - 1], "datetime64[s]").astype("datetime64[D]")
         raise InputError(
-            f"{table.name}: runs from {days[0]} to {days[1]}, and covers no day of the readings, "
+            f"{name}: runs from {days[0]} to {days[1]}, and covers no day of the readings, "
             f"{dates[0]} to {dates[-1]}; give temperatures for those days."
         )
     if unknown.any():
-        table.notes.append(
-            f"{table.name} has too few temperatures for {counted(unknown.sum(), 'day')} of the "
-            f"readings, the first on {dates[unknown.argmax()]}."
+        notes += (
+            f"{name} has too few temperatures for {counted(unknown.sum(), 'day')} of the "
+            f"readings, the first on {dates[unknown.argmax()]}.",
         )
-    return replace(observations, temperature=means, notes=(*observations.notes, *table.notes))
+    return replace(observations, temperature=means, notes=(*observations.notes, *notes))
 
 
-def _read(source: TemperatureSource, zone: str) -> tuple[Table, Series]:
+def read_temperature_file(data: DataSource, zone: str) -> Temperatures | None:
+    if not (own := data.temperature_file):
+        return None
+    shared = {k: getattr(own, k) or getattr(data, k) for k in ("timezone", "temperature_unit")}
+    source = own.model_copy(update=shared)
     table = open_table(source, _SECTION)
     table, times = read_times(table if source.temperature else stack_times_of_day(table))
     free = [name for name in table.names if name not in (*times.columns, *times.end_columns)]
@@ -70,7 +83,8 @@ def _read(source: TemperatureSource, zone: str) -> tuple[Table, Series]:
         table.notes.append(f"Took the mean of {listing(columns)} as the temperature.")
     alone = np.zeros(len(table), np.int32)
     values = {"celsius": np.mean(celsius, axis=0)}
-    return table, lay_out(table, times, clock_zone(table, times, zone), alone, alone, values)
+    series = lay_out(table, times, clock_zone(table, times, zone), alone, alone, values)
+    return Temperatures(table.name, zone, series, tuple(table.notes))
 
 
 def _air_columns(table: Table, free: list[str]) -> list[str]:

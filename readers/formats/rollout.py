@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def is_rollout(table: Table, source: DataSource) -> bool:
     return ours and is_numeric(table, table.find("time", "period")) and not reinterpreted
 
 
-def read_rollout(table: Table, products: Sequence[str], schedule: Schedule | None) -> Observations:
+def read_rollout(table: Table, products: Sequence[str]) -> Observations:
     table, times = read_times(table)
     columns = {fold(name): name for name in table.names}
     days, rows = np.unique(times.wall // DAY, return_inverse=True)
@@ -66,18 +67,13 @@ def read_rollout(table: Table, products: Sequence[str], schedule: Schedule | Non
         if (match := _OPENING_SALES.fullmatch(name))
     }
     whole = opening and np.isfinite(list(opening.values())).all()
-    if schedule:  # the rollout called its own events
-        sold = np.broadcast_to(offered, posted.shape)
-        schedule = schedule.calling(lambda w, _: sold[:, list(products).index(w.product)], dates)
     return Observations(
         tuple(products),
         dates,
         np.where(offered, posted, np.inf),
         spread("demand"),
         temperature=daily("temperature"),
-        holidays=schedule.is_holiday(dates) if schedule else None,
         control=spread("control") if "control" in columns else None,
-        hours=schedule.hours_by_day(dates, products) if schedule else None,
         posted=posted if np.isfinite(posted).all() else None,
         periods=np.nanmax(spread("period"), axis=1).astype(np.intp),
         notes=tuple(table.notes),
@@ -86,6 +82,16 @@ def read_rollout(table: Table, products: Sequence[str], schedule: Schedule | Non
         trial=_trial(table, spread),
         revenue_gaps=None if (gaps := daily("revenue_gap")) is None else np.nan_to_num(gaps),
     )
+
+
+def on_schedule(seen: Observations, schedule: Schedule | None) -> Observations:
+    """With the schedule's holidays and hours. The rollout called its own events."""
+    if schedule is None:
+        return seen
+    sold, dates, products = np.isfinite(seen.prices), seen.dates, seen.products
+    schedule = schedule.calling(lambda window, _: sold[:, products.index(window.product)], dates)
+    hours = schedule.hours_by_day(dates, products)
+    return replace(seen, holidays=schedule.is_holiday(dates), hours=hours)
 
 
 def _trial(table: Table, spread: Callable[[str], Array]) -> Trial | None:

@@ -1,0 +1,81 @@
+"""All the files of one source of readings, parsed. What follows from them opens no file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..common.memo import memoised
+from ..market.calendar.schedule import Schedule
+from ..market.values.observations import Observations
+from .days.arms import Assignment, read_assignment
+from .days.prices import Prices, read_price_file
+from .days.tally import Tally, tally
+from .days.temperatures import Temperatures, read_temperature_file
+from .formats.files import open_table
+from .formats.rollout import is_rollout, read_rollout
+from .readings import Readings, interpret
+from .source import DataSource
+
+
+@dataclass(frozen=True, eq=False)
+class MeterRecord:
+    """Meter readings, with the prices, arms and temperatures that other files give them.
+
+    Attributes:
+        section: The scenario's table that names the files.
+        prices: From `price_file`, by arm; under None if there are no arms.
+    """
+
+    section: str
+    products: tuple[str, ...]
+    readings: Readings
+    assignment: Assignment | None
+    prices: Mapping[str | None, Prices]
+    temperatures: Temperatures | None
+
+    @property
+    def has_prices(self) -> bool:
+        return bool("price" in self.readings.series.values or self.prices or self.has_rates)
+
+    @property
+    def has_rates(self) -> bool:
+        return bool(self.readings.source.rates)
+
+    @memoised
+    def by_day(self, schedule: Schedule | None) -> Tally:
+        return tally(self.readings, self.products, schedule, self.section)
+
+
+@dataclass(frozen=True, eq=False)
+class RolloutRecord:
+    """A rollout's own `observations.csv`, which is already by day and product."""
+
+    observations: Observations
+    temperatures: Temperatures | None
+
+
+def read_data(
+    source: DataSource, products: Sequence[str], zone: str | None, frame: pd.DataFrame | None = None
+) -> MeterRecord | RolloutRecord:
+    """The files of `[data]`. `zone` is the schedule's, and `frame` stands in for the main file."""
+    table = open_table(source, "data", frame)
+    if is_rollout(table, source):
+        temperatures = read_temperature_file(source, zone or source.timezone or "UTC")
+        return RolloutRecord(read_rollout(table, products), temperatures)
+    readings = interpret(table, source, products, zone)
+    del table  # its cells are most of the memory in use
+    zone, assignment = zone or readings.zone, read_assignment(source, readings.meters)
+    arms = assignment.names if assignment else [None] if source.price_file else []
+    prices = {arm: read_price_file(readings.source, products, zone, arm) for arm in arms}
+    temperatures = read_temperature_file(source, zone)
+    return MeterRecord("data", tuple(products), readings, assignment, prices, temperatures)
+
+
+def read_meters(
+    source: DataSource, products: Sequence[str], zone: str | None, frame: pd.DataFrame | None = None
+) -> MeterRecord:
+    """The readings of `[bills.meters]`, which need no prices or temperatures."""
+    section = "bills.meters"
+    readings = interpret(open_table(source, section, frame), source, products, zone)
+    return MeterRecord(section, tuple(products), readings, None, {}, None)
