@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..case.known import Known
+from ..case.parts import true_demand
 from ..estimators.families import FAMILIES, Family, NoResponseFamily
 from ..estimators.judging.validation import NO_RESPONSE, compare_families
 from ..estimators.trials.estimating import evidence_behind
@@ -18,8 +20,6 @@ from ..market import (
 )
 from ..market.values.sales import Sales
 from ..market.welfare import MarketState, costless
-from ..scenario.known import Known
-from ..scenario.parts import true_demand
 from ..scenario.scenario import Scenario
 from ..utility.beliefs import family_for, likelihood_for
 from ..utility.supplier import Supplier

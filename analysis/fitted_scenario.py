@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..case.preparing import observed_range
 from ..estimators.diagnostics import ResidualPattern
 from ..market import Estimate, Observations
-from ..scenario.inputs import observed_range
 from ..scenario.scenario import Scenario
 from ..scenario.tables.demand import describe_demand
 

@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..case.known import Known
+from ..case.preparing import with_data
+from ..case.system_load import Data
 from ..common.arrays import Array
 from ..common.progress import task
 from ..estimators.diagnostics import pattern_of
@@ -15,9 +18,6 @@ from ..estimators.judging.verdict import judge
 from ..estimators.trials.estimating import evidence_behind
 from ..market import Demand, Estimate, NotIdentifiedError, Observations
 from ..scenario.idle import idle_warnings
-from ..scenario.inputs import with_data
-from ..scenario.known import Known
-from ..scenario.observed import Data
 from ..scenario.scenario import Scenario
 from ..utility.beliefs import fitter_for, likelihood_for
 from .fit_checks import at_tariff, compare, event_warnings, family_warnings, market_warnings

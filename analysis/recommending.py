@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..case.known import Known
+from ..case.parts import Parts, true_demand
+from ..case.preparing import observed_range, with_data
+from ..case.system_load import Data
 from ..common.arrays import Array
 from ..common.progress import task
 from ..estimators.judging.verdict import judge
@@ -14,10 +18,6 @@ from ..market.values.sales import Sales
 from ..policies.beliefs import recent_demands
 from ..policies.posting import change_basis
 from ..scenario.idle import idle_warnings
-from ..scenario.inputs import observed_range, with_data
-from ..scenario.known import Known
-from ..scenario.observed import Data
-from ..scenario.parts import Parts, true_demand
 from ..scenario.scenario import Scenario
 from ..utility.beliefs import estimator_for, likelihood_for
 from ..utility.books import Books

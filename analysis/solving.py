@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..case.known import Known
+from ..case.parts import Parts, true_demand
+from ..case.preparing import resolve
 from ..common.progress import task
 from ..market import Cost, Demand
 from ..market.values.sales import Sales
 from ..scenario.idle import idle_warnings
-from ..scenario.inputs import resolve
-from ..scenario.known import Known
-from ..scenario.parts import Parts, true_demand
 from ..scenario.scenario import Scenario
 from ..scenario.toml import load_scenario
 from ..utility.supplier import Supplier

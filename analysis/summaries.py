@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..billing.distribution import quantiles
+from ..case.known import BelievedFamily
 from ..common.arrays import Array
 from ..market import Parameter
-from ..scenario.known import BelievedFamily
 from ..scenario.scenario import FORMAT
 
 if TYPE_CHECKING:

@@ -301,8 +301,8 @@ def inspect(
     --set takes any key of [data], as in data.date_order=dmy.
     """
     with exit_codes(as_json):
+        from ..case.preparing import readings_of
         from ..reports.terminal import show_readings
-        from ..scenario.inputs import readings_of
 
         keys = keys_from(
             settings,
@@ -369,7 +369,7 @@ def init(
     --set takes keys of [data] and of a wholesale [cost].
     """
     with exit_codes(as_json):
-        from ..scenario.starter import Starter
+        from ..case.starter import Starter
 
         keys = keys_from(
             settings,

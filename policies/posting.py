@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..billing.accounts import Accounts
+from ..billing.linear import Accounts
 from ..common.arrays import Array, Mask
 from ..market import InfeasibleError, InputError, Market, Review, Step
 from ..market.search.constraints import Constraints

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..scenario.averaging import has_real_tariffs
-from ..scenario.known import believed_family
+from ..case.average_prices import has_real_tariffs
+from ..case.known import believed_family
 from ..sim import Scenario
 from .load import load_assumptions
 from .phrases import cash, money

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..billing.averages import OtherCharges
+from ..billing.payers import OtherCharges
 from ..market import Observations
 from ..market.hourly_load import HourlyLoad
 from ..market.values.population import Population

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
-from ..billing.averages import OtherCharges
+from ..billing.payers import OtherCharges
 from ..common.section import Section, key_problem
 from ..market import InputError, Limits, Schedule
 from ..market.load_shape import Rebound

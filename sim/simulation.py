@@ -8,13 +8,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..analysis.load_impacts import load_impact
+from ..case.known import Known
+from ..case.parts import Parts, fitted_family, true_demand
+from ..case.preparing import resolve
 from ..common.progress import task
 from ..market import Cost, Demand, Estimator, InputError, Policy
 from ..scenario.idle import idle_warnings
-from ..scenario.inputs import resolve
-from ..scenario.known import Known
-from ..scenario.parts import Parts, fitted_family, true_demand
-from ..scenario.population import with_population
 from ..scenario.scenario import Scenario
 from ..scenario.toml import load_scenario
 from ..utility.beliefs import estimator_for, likelihood_for
@@ -25,6 +24,7 @@ from .results.bills import rollout_bills
 from .results.rollout import Rollout
 from .results.scorecard import Scorecard
 from .results.warnings import rollout_warnings
+from .world.population import with_population
 from .world.replay import checked_record, on_a_stretch, replay_warnings
 from .world.truth import Truth, unfold
 from .world.waves import WavedWorld

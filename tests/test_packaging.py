@@ -17,6 +17,7 @@ ORDER = [
     "billing",
     "estimators policies readers",
     "scenario",
+    "case",
     "utility",
     "analysis",
     "sim",

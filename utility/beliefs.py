@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from contextlib import suppress
 
+from ..case.known import Known
 from ..estimators import BestFamily, MaximumLikelihood, Oracle
 from ..estimators.families import FAMILIES, Family
 from ..estimators.judging.responses import nearest_ces
 from ..market import Demand, Estimate, Estimator, InputError
-from ..scenario.known import Known
 from ..scenario.tables.demand import Calibrated
 
 _MOST_FOR_A_MATRIX = 12  # products; more would need too many different tariffs ever to win

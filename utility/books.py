@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..case.known import Known
 from ..common.arrays import Array, Mask
 from ..market import Cost, Demand, Objective, Observations
 from ..market.units import DAYS_PER_YEAR
 from ..market.values.sales import Sales
 from ..policies.beliefs import recent_demands
-from ..scenario.known import Known
 from .supplier import Supplier
 
 

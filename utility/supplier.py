@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..billing.accounts import Accounts, daily_charge
+from ..billing.linear import Accounts, daily_charge
+from ..case.known import Known
 from ..common.arrays import Array
 from ..market import Cost, Demand, InputError, Market, Objective
 from ..market.search.constraints import Constraints
 from ..market.values.sales import EVERYONE, Sales
 from ..policies.beliefs import FixedDemand
-from ..scenario.known import Known
 
 
 class Supplier:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..case.known import Known
 from ..common.arrays import Array
 from ..estimators.days import tariff_starts
 from ..market import Observations
-from ..scenario.known import Known
 
 _SHORTEST_TARIFF = 28  # days
 

@@ -6,15 +6,15 @@ from pathlib import Path
 import pandas as pd
 
 from ...billing import Tariff, monthly_bills
+from ...case.average_prices import has_real_tariffs
+from ...case.sampling import Meters, billable, coverage_notes, read_meters
+from ...case.system_load import with_dates
+from ...case.tariffs import old_tariff, posted_tariff, stated_new_tariff
 from ...common.progress import task
 from ...market import InputError
 from ...readers import DataSource
 from ...readers.cells.table import counted
-from ...scenario.averaging import has_real_tariffs
-from ...scenario.meters import Meters, billable, coverage_notes, read_meters
-from ...scenario.observed import with_dates
 from ...scenario.scenario import Scenario
-from ...scenario.tariffs import old_tariff, posted_tariff, stated_new_tariff
 from ...scenario.toml import load_scenario, scenario_for_bills
 from ..results import BillComparison
 from ..solving import solve

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...billing import Tariff
-from ...billing.averages import Payers
+from ...billing.payers import Payers
+from ...case.average_prices import SIZES, has_real_tariffs, metered_payers, typical_payers
+from ...case.preparing import customers_of
+from ...case.sampling import sample_of
+from ...case.tariffs import old_tariff, posted_tariff
 from ...common.arrays import Array
 from ...market.units import DAYS_PER_MONTH
 from ...market.values.sales import EVERYONE
-from ...scenario.averaging import SIZES, has_real_tariffs, metered_payers, typical_payers
-from ...scenario.inputs import customers_of
-from ...scenario.meters import sample_of
 from ...scenario.scenario import Scenario
-from ...scenario.tariffs import old_tariff, posted_tariff
 
 _TYPICAL = {"low use": 0.1, "median use": 0.5, "high use": 0.9}
 Billing = Callable[[Array, int, Array], Array]

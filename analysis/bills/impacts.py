@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from ...billing.accounts import share_of
+from ...billing.linear import share_of
 from ...common.arrays import Array
 from ...market.units import DAYS_PER_MONTH
 from ...market.values.sales import EVERYONE, Sales

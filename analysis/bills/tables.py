@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ...billing import MonthlyBills
-from ...billing.accounts import share_of
 from ...billing.distribution import bands, quantiles
+from ...billing.linear import share_of
 from ...billing.monthly import PARTS
+from ...case.sampling import Sample
 from ...common.arrays import Array
 from ...market.values.sales import EVERYONE
-from ...scenario.meters import Sample
 
 DECILE, UNKNOWN = "decile of use", "(not known)"
 LEAST_CHANGE = 0.005  # half a cent

@@ -6,16 +6,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...case.known import Known
+from ...case.parts import true_demand
+from ...case.preparing import resolve
+from ...case.system_load import with_dates
 from ...common.arrays import Array
 from ...market import CESDemand, InputError, Objective
 from ...market.hourly_load import HourlyLoad
 from ...market.units import KWH_PER
 from ...market.values.sales import Sales
 from ...readers.wholesale import read_wholesale, wholesale_series
-from ...scenario.inputs import resolve
-from ...scenario.known import Known
-from ...scenario.observed import with_dates
-from ...scenario.parts import true_demand
 from ...scenario.scenario import Scenario
 from ...scenario.tables.cost import Constant, Wholesale
 from ...scenario.tables.demand import CES, Calibrated

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ... import sim
 from ...analysis.results import Fit, Recommendation, Result, Solution
+from ...case.tariffs import old_tariff, posted_tariff
 from ...common.progress import task
 from ...market import InputError
 from ...readers import to_urdb
-from ...scenario.tariffs import old_tariff, posted_tariff
 from ...scenario.toml import scenario_text
 from ..page import report_html
 from .folder import write_files

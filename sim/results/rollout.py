@@ -8,9 +8,9 @@ import pandas as pd
 from ...analysis.load_impacts import LoadImpact
 from ...analysis.results import Bills, Result
 from ...analysis.summaries import in_a_notebook, summary
+from ...case.known import BelievedFamily
 from ...common.arrays import Array
 from ...market import Estimate, Observations
-from ...scenario.known import BelievedFamily
 from .convergence import Outcome
 from .scorecard import Scorecard
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from joblib.hashing import NumpyHasher
 
+from ...case.parts import Parts
 from ...market import InputError
-from ...scenario.parts import Parts
 from ...scenario.scenario import FORMAT
 from . import FILE_NAME
 from .grid import Cell

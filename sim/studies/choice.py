@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import isnan
 from typing import Any, NamedTuple
 
-from ...scenario.parts import Parts
+from ...case.parts import Parts
 from ...scenario.tables.study import RiskSection
 from . import monte_carlo
 from .grid import Cell

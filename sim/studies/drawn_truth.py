@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from ...analysis.fit_checks import at_tariff
+from ...case.known import Known
+from ...case.parts import true_demand
+from ...case.preparing import with_average_prices
 from ...common.randomness import stream
 from ...estimators.families import FAMILIES
 from ...estimators.inference import NormalUncertainty
 from ...market import InputError
 from ...market.search.constraints import is_positive_definite
-from ...scenario.inputs import with_average_prices
-from ...scenario.known import Known
-from ...scenario.parts import true_demand
 from ...scenario.scenario import Scenario
 from ...scenario.tables.demand import describe_demand
 

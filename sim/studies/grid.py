@@ -8,8 +8,8 @@ from math import prod
 from typing import Any
 
 from ...analysis.summaries import strict
+from ...case.parts import Parts
 from ...market import InputError, NoAnswerError
-from ...scenario.parts import Parts
 from ...scenario.scenario import Scenario
 from ...scenario.settings import plain
 from ..simulation import prepared, set_up

@@ -9,12 +9,12 @@ from uuid import UUID
 
 import numpy as np
 
+from ...case.parts import Parts
 from ...common.randomness import run_seed
 from ...estimators import MaximumLikelihood, judge
 from ...estimators.likelihood import LEAST_NOISE
 from ...market import RatestepError
 from ...market.values.sales import Sales
-from ...scenario.parts import Parts
 from ...scenario.scenario import Scenario
 from ...utility.beliefs import likelihood_for
 from ..results.scorecard import Scorecard

@@ -45,7 +45,9 @@ def _release_reader() -> Callable[[], str]:
 
         digest = hashlib.sha256()
         # Those that a run passes through, as far as this release has them.
-        packages = "common market billing estimators policies scenario utility analysis sim"
+        packages = (
+            "common market billing estimators policies readers scenario case utility analysis sim"
+        )
         for package in packages.split():
             try:
                 (folder,) = import_module(f"ratestep.{package}").__path__

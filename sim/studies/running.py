@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from ...case.parts import Parts, fitted_family
+from ...case.preparing import resolve
 from ...common.progress import task
 from ...market import Cost, Demand, Estimator, InputError, Policy
-from ...scenario.inputs import resolve
-from ...scenario.parts import Parts, fitted_family
 from ...scenario.scenario import Scenario
 from ...scenario.toml import load_scenario
 from . import tables

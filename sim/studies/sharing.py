@@ -8,8 +8,8 @@ from functools import lru_cache, partial
 from typing import Any
 from uuid import UUID
 
+from ...case.parts import Parts
 from ...market import Estimate, Observations
-from ...scenario.parts import Parts
 from ...scenario.scenario import Scenario
 from ...utility.supplier import Supplier
 from ...utility.utility import Utility

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...billing.accounts import daily_charge, share_of
+from ...billing.linear import daily_charge, share_of
 from ...common.arrays import Array, Mask
 from ...market.values.sales import Sales
 from ...scenario.scenario import Scenario

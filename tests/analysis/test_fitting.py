@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scenarios import CES, SUMMER_PEAK, paper, rollout
 
+from ratestep.case.known import Known
 from ratestep.market import NotIdentifiedError
 from ratestep.reports import save
 from ratestep.reports.page import report_on
-from ratestep.scenario.known import Known
 from ratestep.sim import fit, load_scenario, recommend, simulate, solve
 from ratestep.utility.beliefs import likelihood_for
 

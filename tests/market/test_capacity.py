@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize
 
+from ratestep.case.parts import Parts
+from ratestep.case.preparing import resolve
 from ratestep.market import InputError
 from ratestep.market.capacity import _shares
 from ratestep.market.welfare import Weights
-from ratestep.scenario.inputs import resolve
-from ratestep.scenario.parts import Parts
 from ratestep.sim import simulate, solve
 from ratestep.sim.simulation import roll_out
 

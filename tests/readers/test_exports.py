@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from ratestep.case.preparing import observations_of, resolve
 from ratestep.cli.commands import app
-from ratestep.scenario.inputs import observations_of, resolve
 from ratestep.sim import load_scenario
 
 EXPORTS = Path(__file__).parent / "exports"

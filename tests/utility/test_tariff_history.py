@@ -3,7 +3,7 @@ import pytest
 from reviews import observed
 from scenarios import CASES
 
-from ratestep.scenario.known import Known
+from ratestep.case.known import Known
 from ratestep.sim import load_scenario
 from ratestep.utility.tariff_history import current_prices, review_number
 

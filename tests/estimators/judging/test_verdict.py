@@ -5,14 +5,14 @@ import pytest
 from planted_load import FAMILY, FLAT, made_up_load, planted, respond, stepped_prices
 from scenarios import rollout
 
+from ratestep.case.known import Known
+from ratestep.case.preparing import with_data
 from ratestep.common.arrays import accumulate
 from ratestep.estimators import ExponentialFamily, MatrixFamily, MaximumLikelihood, judge
 from ratestep.estimators.adjustment import PerceivedPrices
 from ratestep.estimators.families import NoResponseFamily
 from ratestep.estimators.judging.validation import held_out_errors
 from ratestep.market import CESDemand
-from ratestep.scenario.inputs import with_data
-from ratestep.scenario.known import Known
 from ratestep.utility.beliefs import likelihood_for
 
 ESTIMATOR = MaximumLikelihood(FAMILY, covariates=[])

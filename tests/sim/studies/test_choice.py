@@ -4,8 +4,8 @@ import pytest
 from scenarios import paper
 from scipy.stats import binomtest
 
+from ratestep.case.parts import Parts
 from ratestep.reports import report_html
-from ratestep.scenario.parts import Parts
 from ratestep.sim import study
 from ratestep.sim.studies import choice
 from ratestep.sim.studies.grid import Cell, circumstances

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scenarios import CES, ORACLE, SUMMER_PEAK, paper, rollout
 
+from ratestep.case.preparing import resolve
 from ratestep.market import InputError
-from ratestep.scenario.inputs import resolve
 from ratestep.sim import fit, recommend, solve, study
 
 SUMMER_CES = SUMMER_PEAK | {"demand": CES["demand"] | {"base_quantities": [30, 50, 5]}}

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ratestep.case.parts import Parts
 from ratestep.market import CESDemand, ExponentialDemand, InputError, elasticities
 from ratestep.market.values.population import CustomerNoise
 from ratestep.reports import save
 from ratestep.reports.page import report_on
-from ratestep.scenario.parts import Parts
 from ratestep.scenario.tables.enrolment import EnrolmentSection
 from ratestep.sim import fit, load_scenario, recommend, simulate, study
 from ratestep.sim.simulation import prepared, roll_out

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from ratestep.billing import Charges, Tariff
+from ratestep.case.starter import Starter
 from ratestep.market import InputError, Schedule
 from ratestep.readers import read_urdb, to_urdb
 from ratestep.reports import report_html, save
-from ratestep.scenario.starter import Starter
 from ratestep.sim import Scenario, compare_bills, load_scenario, recommend, simulate, solve, study
 
 MONTH = 365.25 / 12

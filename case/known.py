@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from ..billing.averages import OtherCharges
+from ..billing.payers import OtherCharges
 from ..common.arrays import Index
 from ..estimators.families import FAMILIES
 from ..market import ClassDemand, Demand, Limits, Schedule
@@ -16,10 +16,16 @@ from ..market.capacity import Capacity
 from ..market.hourly_load import HourlyLoad
 from ..market.load_shape import LoadShape, Rebound, ReboundRule
 from ..market.values.sales import EVERYONE
-from .scenario import Scenario
-from .tables.cost import CostSection
-from .tables.demand import Calibrated, Classes, Menu
-from .tables.utility import EstimatorSection, ObjectiveSection, PolicySection, TariffSection, Units
+from ..scenario.scenario import Scenario
+from ..scenario.tables.cost import CostSection
+from ..scenario.tables.demand import Calibrated, Classes, Menu
+from ..scenario.tables.utility import (
+    EstimatorSection,
+    ObjectiveSection,
+    PolicySection,
+    TariffSection,
+    Units,
+)
 
 
 class BelievedFamily(NamedTuple):

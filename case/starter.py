@@ -15,9 +15,15 @@ from ..market import InputError, Schedule, Window
 from ..market.units import KWH_PER, EnergyUnit
 from ..readers import DataSource, Readings, Tariff, read_observations, read_urdb
 from ..readers.source import Source
-from .errors import validated
-from .inputs import only_tables, resolve, understand, with_average_prices
-from .toml import built_in_names, built_in_text, inline_value, parse_scenario, relative_paths
+from ..scenario.errors import validated
+from ..scenario.toml import (
+    built_in_names,
+    built_in_text,
+    inline_value,
+    parse_scenario,
+    relative_paths,
+)
+from .preparing import only_tables, resolve, understand, with_average_prices
 
 _ASSUMED_PRICE, _ASSUMED_ELASTICITY = 0.15, -0.1
 _SUSPECT_PRICE = 2.0
@@ -146,7 +152,7 @@ def _template() -> Template:
         undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
     environment.filters["toml"] = inline_value
-    source = files("ratestep.scenario") / "templates" / "starter.toml"
+    source = files("ratestep.case") / "templates" / "starter.toml"
     return environment.from_string(source.read_text(encoding="utf-8"))
 
 

@@ -3,23 +3,23 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ..billing.averages import Payers
-from ..common.arrays import Array
-from ..market import Demand, InputError, Schedule
-from ..market.units import DAYS_PER_MONTH
-from ..market.values.population import CustomerNoise, Population
-from ..market.values.sales import Sales
-from ..market.welfare import costless
-from ..readers import DataSource, read_customers
-from ..readers.days.customers import daily_use
-from ..readers.record import read_meters
-from .averaging import has_real_tariffs, metered_payers, typical_payers, typical_sizes
-from .known import Known
-from .meters import sample_of
-from .parts import true_demand
-from .remembering import remembered
-from .scenario import Scenario
-from .tariffs import old_tariff, posted_tariff
+from ...billing.payers import Payers
+from ...case.average_prices import has_real_tariffs, metered_payers, typical_payers, typical_sizes
+from ...case.known import Known
+from ...case.parts import true_demand
+from ...case.remembering import remembered
+from ...case.sampling import sample_of
+from ...case.tariffs import old_tariff, posted_tariff
+from ...common.arrays import Array
+from ...market import Demand, InputError, Schedule
+from ...market.units import DAYS_PER_MONTH
+from ...market.values.population import CustomerNoise, Population
+from ...market.values.sales import Sales
+from ...market.welfare import costless
+from ...readers import DataSource, read_customers
+from ...readers.days.customers import daily_use
+from ...readers.record import read_meters
+from ...scenario.scenario import Scenario
 
 _SHAPES = 16  # of load, for each size of typical customer
 _SHAPE_SPREAD = 0.27  # in the log of each product's use; from London homes of one size

@@ -8,14 +8,14 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..billing import Load, Tariff
-from ..billing.averages import OtherCharges, Payers, average_prices
+from ..billing.payers import OtherCharges, Payers, average_prices
 from ..common.arrays import Array
 from ..market import InputError
 from ..market.calendar.average_day import with_usual_events
 from ..market.values.sales import EVERYONE
-from .meters import billable, coverage_notes, read_meters
-from .scenario import Scenario
-from .tables.tariffs import NewTariff
+from ..scenario.scenario import Scenario
+from ..scenario.tables.tariffs import NewTariff
+from .sampling import billable, coverage_notes, read_meters
 from .tariffs import old_tariff, posted_tariff
 
 SIZES = 25  # typical customers of a class, in equal shares

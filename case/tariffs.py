@@ -10,8 +10,8 @@ from ..billing import Tariff, Tier
 from ..common.arrays import Array
 from ..market import InputError, Schedule
 from ..readers import read_urdb
-from .scenario import Scenario
-from .tables.tariffs import NewTariff, OldTariff
+from ..scenario.scenario import Scenario
+from ..scenario.tables.tariffs import NewTariff, OldTariff
 
 
 def old_tariff(scenario: Scenario) -> Tariff:

@@ -17,9 +17,9 @@ from ..readers.cells.table import counted, listing, squash
 from ..readers.formats.files import open_table
 from ..readers.load import load_of
 from ..readers.readings import interpret
-from .hours import billed_over
+from ..scenario.scenario import Scenario
+from .event_dates import billed_over
 from .remembering import remembered
-from .scenario import Scenario
 
 _WEIGHT_NAMES = ("weight", "weights", "sampleweight", "samplingweight")
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..market import Cost, Demand, Estimator, InputError, Policy
+from ..scenario.scenario import Scenario
 from .known import BelievedFamily, Known, believed_family
-from .scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)

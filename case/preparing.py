@@ -18,16 +18,16 @@ from ..market.welfare import costless
 from ..readers import DataSource, Readings, read_customers, read_marginal_costs
 from ..readers.formats.files import open_table
 from ..readers.readings import interpret
-from .averaging import averaged
-from .errors import validated
-from .hours import OWN_EVENTS, awaits_events, read_record, with_highest_days
+from ..scenario.errors import validated
+from ..scenario.scenario import Scenario
+from ..scenario.settings import apply_settings
+from ..scenario.tables.cost import Constant, Wholesale
+from ..scenario.tables.demand import Calibrated
+from ..scenario.toml import load_scenario
+from .average_prices import averaged
+from .event_dates import OWN_EVENTS, awaits_events, read_record, with_highest_days
 from .known import Known
-from .observed import Data, observations_of, unpriced_observations, with_dates, with_hours
-from .scenario import Scenario
-from .settings import apply_settings
-from .tables.cost import Constant, Wholesale
-from .tables.demand import Calibrated
-from .toml import load_scenario
+from .system_load import Data, observations_of, unpriced_observations, with_dates, with_hours
 
 
 def readings_of(file: str, settings: dict[str, Any]) -> Readings:

@@ -8,8 +8,8 @@ import pandas as pd
 from ..market import InputError, Observations
 from ..market.calendar.average_day import years_covered
 from ..readers import DataSource, read_observations
-from .hours import Record, read_record, with_dearest_days, with_highest_days
-from .scenario import Scenario
+from ..scenario.scenario import Scenario
+from .event_dates import Record, read_record, with_dearest_days, with_highest_days
 
 Data = Observations | pd.DataFrame | None
 

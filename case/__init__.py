@@ -1,0 +1,1 @@
+"""The one way in: a scenario and the records of its files, prepared as a case."""
