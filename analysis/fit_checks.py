@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..case.known import Known
-from ..case.parts import true_demand
+from ..case.preparing import prepare
+from ..case.records import Records
 from ..estimators.families import FAMILIES, Family, NoResponseFamily
 from ..estimators.judging.validation import NO_RESPONSE, compare_families
 from ..estimators.trials.estimating import evidence_behind
@@ -18,11 +19,10 @@ from ..market import (
     NoAnswerError,
     Observations,
 )
-from ..market.values.sales import Sales
 from ..market.welfare import MarketState, costless
 from ..scenario.scenario import Scenario
 from ..utility.beliefs import family_for, likelihood_for
-from ..utility.supplier import Supplier
+from ..utility.supplier import opened_supplier
 from .optimum import checked_optimum, optimum_warnings
 
 _PURE_SHIFTING = 0.01
@@ -78,17 +78,15 @@ def event_warnings(known: Known, observations: Observations) -> list[str]:
     ]
 
 
-def market_warnings(fitted: Scenario) -> list[str]:
+def market_warnings(fitted: Scenario, records: Records) -> list[str]:
     """What would trouble a user who took the fit as the truth."""
     if fitted.cost is None or fitted.objective is None:
         return []
     try:
-        supplier = Supplier(Known.of(fitted))
-        today = supplier.market(true_demand(fitted)).at(supplier.tariff)
-        objective = supplier.objective(Sales.at(today), today.market.demand)
-        optimum = checked_optimum(
-            supplier, supplier.in_the_end.market(today.market.demand), objective, supplier.tariff
-        )
+        case = prepare(fitted, records)
+        supplier = opened_supplier(case.known, case.demand)
+        market, objective = supplier.final_market(case.demand), supplier.objective
+        optimum = checked_optimum(supplier, market, objective, supplier.tariff)
         return optimum_warnings(supplier, objective, optimum, fitted.uncertainty.observed_prices)
     except (InputError, NoAnswerError) as error:
         return [f"The fitted scenario cannot be solved or simulated as it stands: {error}"]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..case.preparing import observed_range
 from ..estimators.diagnostics import ResidualPattern
 from ..market import Estimate, Observations
 from ..scenario.scenario import Scenario
 from ..scenario.tables.demand import describe_demand
+from .optimum import observed_range
 
 _MOST_STORED_PARAMETERS = 100
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..case.known import Known
-from ..case.preparing import with_data
-from ..case.system_load import Data
+from ..case.preparing import prepare
+from ..case.records import Data, needed, read_records
 from ..common.arrays import Array
 from ..common.progress import task
 from ..estimators.diagnostics import pattern_of
@@ -19,11 +19,11 @@ from ..estimators.trials.estimating import evidence_behind
 from ..market import Demand, Estimate, NotIdentifiedError, Observations
 from ..scenario.idle import idle_warnings
 from ..scenario.scenario import Scenario
+from ..scenario.toml import load_scenario
 from ..utility.beliefs import fitter_for, likelihood_for
 from .fit_checks import at_tariff, compare, event_warnings, family_warnings, market_warnings
 from .fitted_scenario import fitted_scenario
-from .results import Fit
-from .summaries import parameter_table
+from .results.fit import Fit, parameter_table
 
 
 @task("Fitting demand")
@@ -33,9 +33,10 @@ def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
     Raises:
         NotIdentifiedError: The data do not determine the parameters.
     """
-    scenario, observations = with_data(scenario, data)
+    records = read_records(stated := load_scenario(scenario), data)
+    case = prepare(stated, records)
+    scenario, known, observations = case.scenario, case.known, needed(case.observations)
     idle = idle_warnings(scenario.with_settings({"estimator.method": "mle"}))
-    known = Known.of(scenario)
     estimate = fitter_for(known, observations.pooled).estimate(observations, None)
     if not estimate.identified:
         mend = 'Add data with other prices, or assume an elasticity (demand.model = "calibrated").'
@@ -60,10 +61,10 @@ def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
             *estimate.warnings,
             *family_warnings(known, estimate, comparison),
             *event_warnings(known, observations),
-            *market_warnings(fitted),
-            *dict.fromkeys([*observations.notes, *idle, *scenario.notes]),
+            *market_warnings(fitted, records),
+            *dict.fromkeys([*observations.notes, *idle, *case.notes]),
         ],
-        _pattern=pattern,
+        noise={key: getattr(pattern, key) for key in ("spread", "correlation", "persistence")},
     )
 
 

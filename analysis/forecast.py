@@ -45,18 +45,18 @@ def outlook_of(utility: Utility, seed: int) -> Outlook:
     return Outlook(shrinkage.expected, sensible if len(sensible) > _DRAWS / 10 else draws)
 
 
-def effects(supplier: Supplier, later: Supplier, outlook: Outlook, prices: Array) -> pd.DataFrame:
+def effects(supplier: Supplier, period: int, outlook: Outlook, prices: Array) -> pd.DataFrame:
     """Of a move from the current prices, with intervals over the uncertainty in demand.
 
-    `later` has the other charges that will go with the new prices.
+    The new prices come into force in `period`, with its other charges.
     """
     columns = ["effect", "product", "estimate", "lower", "upper"]
     if outlook.demand is None:
         return pd.DataFrame(columns=columns)
-    central = _changes(supplier, later, outlook.demand, prices)
+    central = _changes(supplier, period, outlook.demand, prices)
     lower = upper = np.full(len(central), np.nan)
     if outlook.draws:
-        changes = [_changes(supplier, later, demand, prices) for demand in outlook.draws]
+        changes = [_changes(supplier, period, demand, prices) for demand in outlook.draws]
         lower, upper = np.quantile(changes, [0.025, 0.975], axis=0)
         lower, upper = np.minimum(lower, central), np.maximum(upper, central)
     products = supplier.known.products
@@ -79,8 +79,9 @@ def path(utility: Utility, books: Books, stage: int, prices: Array, ahead: bool)
     return pd.DataFrame({"stage": stages, "product": products * len(rows), "price": np.ravel(rows)})
 
 
-def _changes(supplier: Supplier, later: Supplier, demand: Demand, prices: Array) -> Array:
-    old, new = supplier.market(demand).at(supplier.current), later.market(demand).at(prices)
+def _changes(supplier: Supplier, period: int, demand: Demand, prices: Array) -> Array:
+    old = supplier.market(demand, period=period - 1).at(supplier.current)
+    new = supplier.market(demand, period=period).at(prices)
     ratios = [
         *new.quantities / old.quantities,
         new.quantities.sum() / old.quantities.sum(),

@@ -11,6 +11,7 @@ from ..market import (
     Market,
     NoAnswerError,
     Objective,
+    Observations,
     Optimum,
     UnboundedError,
     optimal_prices,
@@ -101,3 +102,8 @@ def _extrapolation(
             f"= {optimum.beta:.3g} asks for huge markups. Set objective.net_revenue instead."
         )
     return [warning]
+
+
+def observed_range(observations: Observations) -> tuple[float, float]:
+    prices = observations.prices[np.isfinite(observations.prices)]
+    return float(prices.min()), float(prices.max())

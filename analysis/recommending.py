@@ -5,10 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..case.known import Known
-from ..case.parts import Parts, true_demand
-from ..case.preparing import observed_range, with_data
-from ..case.system_load import Data
+from ..case.parts import Parts
+from ..case.preparing import load_case
+from ..case.records import Data, needed
 from ..common.arrays import Array
 from ..common.progress import task
 from ..estimators.judging.verdict import judge
@@ -26,11 +25,11 @@ from ..utility.tariff_history import current_prices, review_number
 from ..utility.utility import Utility
 from . import forecast
 from .assumptions import assumption_warnings, basis_of
-from .bills.impacts import bill_impacts
+from .bills.impacts import Stage, at_once, bill_impacts
 from .fit_checks import compare, event_warnings, family_warnings
 from .load_impacts import load_impact
-from .optimum import checked_optimum, optimum_warnings
-from .results import Recommendation
+from .optimum import checked_optimum, observed_range, optimum_warnings
+from .results.recommendation import Recommendation
 
 
 @task("Working out the next step")
@@ -43,16 +42,16 @@ def recommend(
     policy: Policy | None = None,
 ) -> Recommendation:
     """Estimate demand from the scenario's `[data]`, or from `data`, and take one step."""
-    scenario, seen = with_data(scenario, data, hourly=True)
+    case = load_case(scenario, data)
+    scenario, known, seen = case.scenario, case.known, needed(case.observations)
     if unread := list(compress(seen.products, recent_demands(seen) <= 0)):
         raise InputError(
             f"the data hold no complete day of {unread[0]!r}; give data that cover every product."
         )
-    known = Known.of(scenario)
     now, stage = current_prices(known, seen), review_number(known, seen)
     supplier = Supplier(known, cost, now)
     usual = estimator or estimator_for(
-        known, lambda: true_demand(scenario), seen.pooled, hedged=not seen.simulated
+        known, lambda: case.demand, seen.pooled, hedged=not seen.simulated
     )
     utility = Utility(supplier, usual, policy)
     if seen.periods is None and (now == supplier.tariff).all():
@@ -75,13 +74,12 @@ def recommend(
         forecast.Outlook() if rejected and acted_on else forecast.outlook_of(utility, scenario.seed)
     )
     first, believes = utility.first_period(stage), outlook.demand is not None
-    before, after = supplier.in_period(first - 1), supplier.in_period(first)
-    expected = outlook.demand or utility.believed_demand
-    old, new = before.market(expected).at(now), after.market(expected).at(step.prices)
-    protected = dict.fromkeys(range(first, first + scenario.bills.protection_periods), new)
-    shares = Sales(books.usage)
+    supplier, expected = books.supplier, outlook.demand or utility.believed_demand
+    old = supplier.market(expected, period=first - 1).at(now)
+    new = supplier.market(expected, period=first).at(step.prices)
+    stages = Stage(first - 1, old), Stage(first, new)
     bills = bill_impacts(
-        scenario, supplier, old, new, protected, (first - 1, first), shares, believes
+        case, supplier, *stages, at_once(case, stages[1]), None, Sales(books.usage), believes
     )
     best, doubts = _destination(utility, books) if believes else (None, [])
     basis = basis_of(utility)
@@ -95,9 +93,10 @@ def recommend(
         "change": (step.prices - now) / change_basis(now),
         "marginal_cost": old.marginal_costs,
     }
-    notes = dict.fromkeys([*seen.notes, *idle_warnings(scenario), *scenario.notes, *bills.notes])
+    notes = dict.fromkeys([*seen.notes, *idle_warnings(scenario), *case.notes, *bills.notes])
     return Recommendation(
         scenario=scenario,
+        case=case,
         observations=seen,
         estimate=estimate,
         verdict=verdict,
@@ -106,24 +105,26 @@ def recommend(
         current_prices=now,
         next_prices=step.prices,
         products=pd.DataFrame(products),
-        effects=forecast.effects(before, after, outlook, step.prices),
+        effects=forecast.effects(supplier, first, outlook, step.prices),
         path=forecast.path(utility, books, stage, step.prices, believes),
         bills=bills,
         load=load_impact(supplier, old, new, believes, outlook.draws),
         warnings=[*assumption_warnings(utility, books), *doubts, *estimate.warnings, *notes],
-        _optimal_prices=best,
-        _period=first,
-        _own_parts=Parts(None, cost, estimator, policy).names,
+        optimal_prices=best,
+        period=first,
+        own_parts=Parts(None, cost, estimator, policy).names,
     )
 
 
 def _destination(utility: Utility, books: Books) -> tuple[Array | None, list[str]]:
     """The believed optimum, and doubts about it; or why there is none."""
-    supplier, demand = utility.supplier.in_the_end, utility.estimate.demand
+    supplier, demand = books.supplier, utility.estimate.demand
     if demand is None:
         return None, []
     try:
-        best = checked_optimum(supplier, supplier.market(demand), books.objective, supplier.current)
+        best = checked_optimum(
+            supplier, supplier.final_market(demand), books.objective, supplier.current
+        )
     except (InputError, NoAnswerError) as error:
         return None, [f"The believed market gives no destination for these steps: {error}"]
     seen = observed_range(utility.observations)

@@ -4,20 +4,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..case.known import Known
-from ..case.parts import Parts, true_demand
-from ..case.preparing import resolve
+from ..case.case import Case
+from ..case.parts import Parts
+from ..case.preparing import load_case
 from ..common.progress import task
 from ..market import Cost, Demand
-from ..market.values.sales import Sales
 from ..scenario.idle import idle_warnings
 from ..scenario.scenario import Scenario
-from ..scenario.toml import load_scenario
-from ..utility.supplier import Supplier
-from .bills.impacts import bill_impacts
+from ..utility.supplier import opened_supplier
+from .bills.impacts import Stage, at_once, bill_impacts
 from .load_impacts import load_impact
 from .optimum import checked_optimum, optimum_warnings
-from .results import Solution
+from .results.solution import Solution
 
 
 @task("Finding the optimal prices")
@@ -29,12 +27,14 @@ def solve(
     Raises:
         NoAnswerError: The limits or the requirement cannot be met, or no finite optimum exists.
     """
-    scenario = resolve(load_scenario(scenario), demand=demand, hourly=True)
-    truth, supplier = true_demand(scenario, demand), Supplier(Known.of(scenario, demand), cost)
-    today = supplier.market(truth).at(supplier.tariff)
-    objective = supplier.objective(Sales.at(today), truth)
+    return solution_of(load_case(scenario, demand=demand), cost)
+
+
+def solution_of(case: Case, cost: Cost | None = None) -> Solution:
+    scenario, supplier = case.scenario, opened_supplier(case.known, case.demand, cost)
+    today, objective = supplier.market(case.demand).at(supplier.tariff), supplier.objective
     optimum = checked_optimum(
-        supplier, supplier.in_the_end.market(truth), objective, supplier.tariff
+        supplier, supplier.final_market(case.demand), objective, supplier.tariff
     )
     best = optimum.state
     products = {
@@ -45,18 +45,18 @@ def solve(
         "current_demand": today.quantities,
         "demand": best.quantities,
     }
-    last = scenario._other_charges.changes[-1]
-    protected = dict.fromkeys(range(last, last + scenario.bills.protection_periods), best)
-    bills = bill_impacts(scenario, supplier, today, best, protected, (0, last))
+    end = Stage(case.known.transition.end, best)
+    bills = bill_impacts(case, supplier, Stage(0, today), end, at_once(case, end))
     doubts = optimum_warnings(supplier, objective, optimum, scenario.uncertainty.observed_prices)
     return Solution(
         scenario=scenario,
+        case=case,
         prices=best.prices,
         optimum=optimum,
         today=today,
         products=pd.DataFrame(products),
         bills=bills,
         load=load_impact(supplier, today, best),
-        warnings=[*doubts, *idle_warnings(scenario), *scenario.notes, *bills.notes],
-        _own_parts=Parts(demand, cost).names,
+        warnings=[*doubts, *idle_warnings(scenario), *case.warnings, *bills.notes],
+        own_parts=Parts(case.own_demand, cost).names,
     )

@@ -7,6 +7,11 @@ import numpy as np
 from ..common.arrays import Array, Index
 
 
+def share_of(change: Array | float, old_bills: Array | float) -> Array:
+    """NaN for a net exporter, whose change has no share."""
+    return change / np.where(np.greater(old_bills, 0), old_bills, np.nan)
+
+
 def quantiles(values: Array, weights: Array, levels: Sequence[float]) -> Array:
     """As if each value were there as often as its weight says. NaN values do not count."""
     known = np.isfinite(values) & (weights > 0)

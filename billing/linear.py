@@ -1,4 +1,4 @@
-"""Bills for an average day, at one price for each product plus a fixed charge."""
+"""Bills as a straight line in prices, which is the form that a cap on them needs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,20 +8,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..market.search.constraints import Constraints
-from ..market.units import DAYS_PER_MONTH
-
-
-def daily_charge(monthly: float) -> float:
-    return monthly / DAYS_PER_MONTH
-
-
-def share_of(change: Array | float, old_bills: Array | float) -> Array:
-    """NaN for a net exporter, whose change has no share."""
-    return change / np.where(np.greater(old_bills, 0), old_bills, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
-class Accounts:
+class LinearBills:
     """A row for each payer: their daily use of each product, and their daily fixed charges."""
 
     names: list[str]
@@ -36,9 +26,6 @@ class Accounts:
     def bills(self, prices: Array) -> Array:
         """Each payer's daily bill, for one set of prices or a batch."""
         return prices @ self.use.T + self.fixed
-
-    def changes(self, prices: Array, old_bills: Array) -> Array:
-        return share_of(self.bills(prices) - old_bills, old_bills)
 
     def within(
         self, share: float, prices: Array, limit: str, before: Self | None = None

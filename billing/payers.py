@@ -1,7 +1,7 @@
-"""Real tariffs as a market sees them: average prices per kWh, and a sum for each customer."""
+"""Customers' billing determinants under two tariffs, and the average prices that they pay."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import gcd
 from typing import Self
 
@@ -10,47 +10,9 @@ import numpy as np
 from ..common.arrays import Array, Mask
 from ..market.units import DAYS_PER_MONTH
 from .load import Load, calendar_months
-from .monthly import adjustments, bill, tier_rises
+from .monthly import adjustments, tier_rises
 from .tariff import Tariff
-from .usage import Usage, measure
-
-
-@dataclass(frozen=True)
-class OtherCharges:
-    """What a customer pays in a month beyond use × average prices, as the rollout goes on.
-
-    Attributes:
-        fixed: The fixed charge, by the period from which it holds. Period 0 is today.
-        switch: The first period of the new tariff's other charges.
-        old, new: By class, the mean of those: demand charges, top-ups to a minimum, and tiers
-            beyond the share that average prices hold. They are taken at today's use.
-        rises: By product, how far the new tariff's average price is above its first tier's.
-        redesigned: The new tariff has other charges of its own.
-    """
-
-    fixed: Mapping[int, float]
-    switch: int = 0
-    old: Mapping[str, float] = field(default_factory=dict)
-    new: Mapping[str, float] = field(default_factory=dict)
-    rises: tuple[float, ...] = (0.0,)
-    redesigned: bool = False
-
-    @property
-    def changes(self) -> list[int]:
-        """The periods in which they may change, from 0."""
-        return sorted({*self.fixed, self.switch})
-
-    def fixed_charge(self, period: int) -> float:
-        return self.fixed[max(start for start in self.fixed if start <= period)]
-
-    def differ_in(self, period: int) -> bool:
-        """Whether anything but prices may differ from today."""
-        switched = self.redesigned and period >= self.switch
-        return switched or self.fixed_charge(period) != self.fixed[0]
-
-    def monthly(self, name: str, period: int) -> float:
-        others = self.new if period >= self.switch else self.old
-        return self.fixed_charge(period) + others.get(name, 0.0)
+from .usage import Usage
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +28,13 @@ class Payers:
     new: Usage
     joint: Array | None
 
-    @classmethod
-    def of(cls, load: Load, weights: Array, old: Tariff, new: Tariff, min_coverage: float) -> Self:
-        alike = (old.products, old.schedule) == (new.products, new.schedule)
-        joint = None if alike else _joint_use(load, old, new, min_coverage)
-        before, after = (measure(each, load, min_coverage) for each in (old, new))
-        return cls(weights, before, after, joint)
+    def __getitem__(self, rows: Mask) -> Self:
+        old, new = (
+            replace(each, kwh=each.kwh[rows], kw=each.kw[rows], coverage=each.coverage[rows])
+            for each in (self.old, self.new)
+        )
+        joint = None if self.joint is None else self.joint[rows]
+        return type(self)(self.weights[rows], old, new, joint)
 
     @property
     def billed(self) -> Mask:
@@ -99,19 +62,13 @@ class Payers:
         return type(self)(np.full(len(sizes), count / len(sizes)), old, new, joint)
 
     def mean_month(self, values: Array) -> Array:
-        """Each customer's mean of values by customer and month; NaN if none was billed."""
+        """Each customer's mean of values by customer and month. Each must have a month billed."""
         days = np.isfinite(self.new.kwh[..., 0]) @ self.new.days
-        sums = np.nansum(values, axis=1).T
-        return (sums * DAYS_PER_MONTH / np.where(days > 0, days, np.nan)).T
+        return (np.nansum(values, axis=1).T * DAYS_PER_MONTH / days).T
 
-    def variable_bills(self, tariff: Tariff, usage: Usage) -> Array:
-        """Each customer's mean monthly bill, less the fixed charge."""
-        bills = bill(tariff, usage)
-        return self.mean_month(bills.total - bills.fixed)
-
-    def mean(self, by_customer: Array) -> Array:
-        weights = self.weights * self.billed
-        return weights @ np.nan_to_num(by_customer) / weights.sum()
+    def total(self, values: Array) -> Array:
+        """In a mean month, over all the customers."""
+        return self.weights @ self.mean_month(values)
 
 
 def average_prices(tariff: Tariff, classes: Sequence[Payers], old: bool) -> Array:
@@ -124,15 +81,17 @@ def average_prices(tariff: Tariff, classes: Sequence[Payers], old: bool) -> Arra
             spent = np.einsum("cmo,cmon->cmn", prices, payers.joint)
         else:
             spent = prices * usage.kwh
-        paid += payers.weights.sum() * payers.mean(payers.mean_month(spent))
-        used += payers.weights.sum() * payers.mean(payers.mean_month(payers.new.kwh))
+        paid += payers.total(spent)
+        used += payers.total(payers.new.kwh)
     # A product that nobody bought has the first tier's price, or else the mean price.
     alike = not old or classes[0].joint is None
     unsold = tariff.prices if alike else paid.sum() / max(used.sum(), 1e-300)
     return np.where(used > 0, paid / np.where(used > 0, used, 1), unsold)
 
 
-def _joint_use(load: Load, old: Tariff, new: Tariff, min_coverage: float) -> Array:
+def joint_use(load: Load, old: Tariff, new: Tariff, min_coverage: float) -> Array | None:
+    if (old.products, old.schedule) == (new.products, new.schedule):
+        return None
     shape, rows = (len(old.products), len(new.products)), []
     minutes = gcd(old.schedule.resolution, new.schedule.resolution)
     for month in calendar_months(load, new.schedule.timezone, minutes, min_coverage):

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..market.calendar.schedule import Schedule
@@ -29,3 +31,11 @@ class Tariff:
                 raise InputError(
                     f"a tier names {unknown[0]!r}, but the products are {', '.join(self.products)}."
                 )
+
+
+def is_timed(tariff: Tariff) -> bool:
+    """Whether the price per kWh changes within any day."""
+    year = np.arange("2001", "2002", dtype="datetime64[D]")
+    hours = tariff.schedule.hours_by_day(year, tariff.products)
+    prices = np.where(hours > 0, tariff.prices, np.nan)
+    return bool((np.nanmax(prices, axis=1) > np.nanmin(prices, axis=1)).any())

@@ -1,60 +1,58 @@
-"""The hourly load in a scenario's files, and the event days that it shows."""
-
-from dataclasses import replace
-from typing import NamedTuple
+"""The event days that a load shows, and the years of its average day."""
 
 import numpy as np
-import pandas as pd
 
-from ..billing import Load, Tariff
-from ..common.arrays import Array, Mask
-from ..market import Observations, Schedule, Window
-from ..market.calendar.average_day import highest_each_year
+from ..common.arrays import Mask
+from ..market import InputError, Observations, Schedule, Window
+from ..market.calendar.average_day import highest_each_year, years_covered
 from ..market.calendar.schedule import Dates, is_listed
 from ..market.calendar.window import minutes_of
 from ..market.hourly_load import HourlyLoad
-from ..readers import DataSource
-from ..readers.hourly import hourly_load
-from ..readers.record import MeterRecord, read_data
-from .remembering import remembered
+from ..readers.record import MeterRecord
+from ..scenario.scenario import Scenario
+from .records import LoadRecord, Records, needed
+from .system_load import by_day
 
-OWN_EVENTS = "The meters' record lists no event days, so bills put them on its own highest days."
 _STANDS_OUT = 1.5  # times the price that all but the dearest 15% of days stay under
 
 
-class Record(NamedTuple):
-    """`load` is None unless the readings are by the hour or finer."""
-
-    load: HourlyLoad | None
-    has_prices: bool = False
-
-
-def read_record(
-    source: DataSource,
-    section: str,
-    products: list[str],
-    schedule: Schedule,
-    frame: pd.DataFrame | None = None,
-) -> Record:
-    read = _remembered if frame is None else _read
-    return read(source, section, tuple(products), schedule.timezone, schedule.resolution, frame)
+def with_dates(scenario: Scenario, records: Records) -> Scenario:
+    """With dates for windows that have only `events`, and years where the schedule lists dates."""
+    if (schedule := scenario.schedule) is None or (load := records.load) is None:
+        return scenario
+    if any(window.events and not window.dates for window in schedule.windows):
+        scenario = _with_events(scenario, schedule, needed(load))
+    if not (schedule := scenario.schedule) or schedule.years or not len(schedule.listed_dates):
+        return scenario
+    seen = by_day(needed(load), scenario, schedule)
+    last = seen.dates[-1] + (0 if seen.spans is None else seen.spans[-1] - 1)
+    years = years_covered(schedule, seen.dates[0], last)
+    return scenario.with_settings({"schedule.years": years}) if years else scenario
 
 
-def _read(
-    source: DataSource,
-    section: str,
-    products: tuple[str, ...],
-    zone: str,
-    minutes: int,
-    frame: pd.DataFrame | None,
-) -> Record:
-    record = read_data(source, products, zone, frame)
-    if not isinstance(record, MeterRecord):
-        return Record(None)
-    return Record(hourly_load(record.readings, zone, minutes), record.has_prices)
-
-
-_remembered = remembered(_read)
+def _with_events(scenario: Scenario, schedule: Schedule, record: LoadRecord) -> Scenario:
+    """As the data mark them, or else on the highest days."""
+    found, how = None, "as the data show them"
+    metered = isinstance(record, MeterRecord)
+    if metered and (load := record.by_hour(schedule.timezone, schedule.resolution)):
+        if record.has_prices and not record.readings.source.rates:
+            daily = schedule.calling(lambda _, free: free, load.dates)
+            found = _with_dearest_days(schedule, by_day(record, scenario, daily))
+        if found is None:
+            found = with_highest_days(schedule, load)
+            how = "the highest in the data; if events were really called, list their dates"
+    else:
+        seen = by_day(record, scenario, None)
+        sold = np.nan_to_num(seen.demands) != 0
+        if seen.spans is not None:
+            raise InputError("billing totals do not show which days had events; list their dates.")
+        found = schedule.calling(lambda w, _: sold[:, seen.products.index(w.product)], seen.dates)
+    settings, notes = {}, list(scenario.notes)
+    for place, (window, called) in enumerate(zip(schedule.windows, found.windows, strict=True)):
+        if called.dates and not window.dates:
+            settings[f"schedule.windows.{place}.dates"] = called.dates
+            notes.append(f"The {len(called.dates)} days of {window.product!r} are {how}.")
+    return scenario.with_settings(settings | {"notes": notes})
 
 
 def awaits_events(schedule: Schedule, dates: Dates) -> bool:
@@ -74,7 +72,7 @@ def with_highest_days(schedule: Schedule, load: HourlyLoad) -> Schedule:
     return schedule.calling(choose, load.dates)
 
 
-def with_dearest_days(schedule: Schedule, seen: Observations) -> Schedule | None:
+def _with_dearest_days(schedule: Schedule, seen: Observations) -> Schedule | None:
     """With events on the days whose prices stand out, if any do. `seen` has them on every day."""
 
     def choose(window: Window, _: Mask) -> Mask:
@@ -84,23 +82,3 @@ def with_dearest_days(schedule: Schedule, seen: Observations) -> Schedule | None
 
     found = schedule.calling(choose, seen.dates)
     return found if all(window.dates for window in found.windows if window.events) else None
-
-
-def billed_over(tariff: Tariff, load: Load, weights: Array) -> tuple[Tariff, list[str]]:
-    """A tariff with event days that fall in the record of these meters, and notes on them."""
-    schedule = tariff.schedule
-    if not (events := [window for window in schedule.windows if window.is_event]):
-        return tariff, []
-    read = np.isfinite(load.kwh)
-    # The mean of those read, so that a gap does not pass for a low load.
-    mean = weights @ np.where(read, load.kwh, 0) / np.maximum(weights @ read, 1e-300)
-    times = pd.date_range(load.start, periods=len(mean), freq=pd.Timedelta(minutes=load.minutes))
-    total = HourlyLoad(times.tz_convert(schedule.timezone), mean, round(load.minutes))
-    notes = [
-        OWN_EVENTS
-        if window.events
-        else f"The meters' record has none of the dates of {window.product!r}; bills leave it out."
-        for window in events
-        if not is_listed(window, total.dates).any()
-    ]
-    return replace(tariff, schedule=with_highest_days(schedule, total)), notes

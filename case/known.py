@@ -1,12 +1,14 @@
 """The part of a scenario that its utility knows. The hidden tables stay behind."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..billing.payers import OtherCharges
+from ..billing.sample import Sample
+from ..billing.transition import Transition
 from ..common.arrays import Index
 from ..estimators.families import FAMILIES
 from ..market import ClassDemand, Demand, Limits, Schedule
@@ -45,6 +47,13 @@ def believed_family(scenario: Scenario) -> BelievedFamily:
     return BelievedFamily("exponential", "default")
 
 
+def customer_counts(scenario: Scenario, demand: Demand | None) -> dict[str, float | None]:
+    """By class. A user's own `demand` has its own classes, or none."""
+    market = demand or scenario.demand
+    classes = market.classes if isinstance(market, Classes | ClassDemand) else ()
+    return {part.name: part.customers for part in classes} or {EVERYONE: scenario.tariff.customers}
+
+
 @dataclass(frozen=True, eq=False)
 class Known:
     """Of `[demand]` it has only the names and sizes of the classes, and of `[world]` the calendar.
@@ -52,6 +61,7 @@ class Known:
     Attributes:
         family: The family of demand that the utility believes.
         customers: How many each class has, where that is stated.
+        samples: The customers who stand for each class that has any.
     """
 
     products: list[str]
@@ -66,28 +76,12 @@ class Known:
     estimator: EstimatorSection
     policy: PolicySection
     family: str
-    other_charges: OtherCharges
+    transition: Transition
+    samples: Mapping[str, Sample]
     customers: dict[str, float | None]
     days_per_period: int
     review_every: int
     notice_periods: int
-
-    @classmethod
-    def of(cls, scenario: Scenario, demand: Demand | None = None) -> Self:
-        """A user's own `demand` has its own classes, or none."""
-        market, world = demand or scenario.demand, scenario.world
-        classes = market.classes if isinstance(market, Classes | ClassDemand) else ()
-        customers = {part.name: part.customers for part in classes}
-        return cls(
-            **{name: table for name, table in scenario if name in cls.__dataclass_fields__},
-            family=believed_family(scenario).name,
-            other_charges=scenario._other_charges,
-            hourly_load=scenario._derived.hourly_load,
-            customers=customers or {EVERYONE: scenario.tariff.customers},
-            days_per_period=world.days_per_period,
-            review_every=world.review_every,
-            notice_periods=world.notice_periods,
-        )
 
     @cached_property
     def day_types(self) -> DayTypes:
@@ -95,8 +89,7 @@ class Known:
 
     @cached_property
     def menu(self) -> Menu:
-        varied = self.day_types if len(self.day_types.shares) > 1 else None
-        return Menu(self.products, np.array(self.tariff.prices), varied, self.day_types)
+        return Menu.of(self.products, self.transition.prices, self.day_types)
 
     @cached_property
     def shape(self) -> LoadShape | None:

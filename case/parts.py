@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..market import Cost, Demand, Estimator, InputError, Policy
+from ..market import Cost, Demand, Estimator, Policy
 from ..scenario.scenario import Scenario
-from .known import BelievedFamily, Known, believed_family
+from .known import BelievedFamily, believed_family
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,18 +17,6 @@ class Parts:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(name for name, part in vars(self).items() if part is not None)
-
-
-def true_demand(scenario: Scenario, own: Demand | None = None) -> Demand:
-    """The hidden truth, as it stands at the start."""
-    if own is not None:
-        return own
-    if scenario.demand is None:
-        raise InputError(
-            "the scenario has no [demand] table; add one, or run `ratestep fit` and use the "
-            "scenario that it writes."
-        )
-    return scenario.demand.build(Known.of(scenario).menu)
 
 
 def fitted_family(scenario: Scenario, parts: Parts) -> BelievedFamily | None:

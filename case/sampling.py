@@ -1,42 +1,38 @@
-"""A scenario's metered customers: their load, attributes and sample weights."""
+"""A scenario's metered customers, made ready to bill: their weights, event days and gaps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..billing import Load, Tariff
-from ..billing.usage import USUAL_DEMAND_MINUTES
+from ..billing import Charges, Tariff
+from ..billing.payers import Payers, joint_use
+from ..billing.sample import Sample
+from ..billing.tariff import is_timed
+from ..billing.usage import USUAL_DEMAND_MINUTES, Usage, measure
 from ..common.arrays import Array
-from ..market import InputError
-from ..readers import DataSource
-from ..readers.attributes import Attributes, read_attributes
+from ..common.memo import memoised
+from ..market import InputError, Schedule
+from ..market.calendar.schedule import is_listed
+from ..market.hourly_load import HourlyLoad
+from ..market.units import DAYS_PER_MONTH
+from ..market.values.customer_noise import CustomerNoise
+from ..readers.attributes import Attributes
 from ..readers.cells.table import counted, listing, squash
-from ..readers.formats.files import open_table
-from ..readers.load import load_of
-from ..readers.readings import interpret
+from ..readers.days.customers import daily_use, mean_days
+from ..readers.record import MeterRecord
 from ..scenario.scenario import Scenario
-from .event_dates import billed_over
-from .remembering import remembered
+from .event_dates import awaits_events, with_highest_days
+from .records import Records, needed
 
 _WEIGHT_NAMES = ("weight", "weights", "sampleweight", "samplingweight")
+_OWN_EVENTS = "The meters' record lists no event days, so bills put them on its own highest days."
 
 
 @dataclass(frozen=True, eq=False)
-class Meters:
-    """`minutes` is the usual length of a reading, which the load may have split."""
-
-    file: str
-    names: list[str]
-    load: Load
-    minutes: float
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
+class Weighting:
     """How many customers each meter stands for, and what else is known of it."""
 
     weights: Array
@@ -45,51 +41,148 @@ class Sample:
     notes: tuple[str, ...] = ()
 
 
-def read_meters(
-    source: DataSource, section: str, zone: str, frame: pd.DataFrame | None = None
-) -> Meters:
-    return (_remembered if frame is None else _read)(source, section, zone, frame)
-
-
-def _read(source: DataSource, section: str, zone: str, frame: pd.DataFrame | None) -> Meters:
-    readings = interpret(open_table(source, section, frame), source, (), zone)
-    minutes = float(np.median(readings.series.ends - readings.series.starts)) / 60
-    names = [name or "customer" for name in readings.meters]
-    return Meters(readings.name, names, load_of(readings), minutes, readings.warnings)
-
-
-_remembered = remembered(_read)
-
-
 class Billable(NamedTuple):
-    """Two tariffs with event days that fall in the meters' record, and the meters' weights."""
+    """Two tariffs with event days that fall in the meters' record, and the use on each."""
 
     old: Tariff
     new: Tariff
-    sample: Sample
+    old_usage: Usage
+    new_usage: Usage
+    weighting: Weighting
     notes: list[str]
 
 
 def billable(
-    scenario: Scenario, source: DataSource, meters: Meters, old: Tariff, new: Tariff
+    scenario: Scenario, records: Records, meters: MeterRecord, old: Tariff, new: Tariff
 ) -> Billable:
     blurred = [*_check_resolution(meters, old), *_check_resolution(meters, new)]
-    sample = sample_of(scenario, source, meters.names)
-    old, undated = billed_over(old, meters.load, sample.weights)
-    new, unlisted = billed_over(new, meters.load, sample.weights)
-    return Billable(old, new, sample, [*dict.fromkeys([*blurred, *undated, *unlisted])])
+    weighting, least = weighting_of(scenario, records, meters.names), scenario.bills.min_coverage
+    old, undated = _with_own_events(old, meters, weighting.weights)
+    new, unlisted = _with_own_events(new, meters, weighting.weights)
+    before, after = (_usage(meters, _Metering.of(each), least) for each in (old, new))
+    notes = [
+        *dict.fromkeys([*blurred, *undated, *unlisted]),
+        *coverage_notes(meters, weighting.weights, before.coverage, least),
+        *meters.readings.warnings,
+        *weighting.notes,
+    ]
+    return Billable(old, new, before, after, weighting, notes)
 
 
-def _check_resolution(meters: Meters, tariff: Tariff) -> list[str]:
+def billed_by_month(scenario: Scenario, records: Records, old: Tariff, new: Tariff) -> Sample:
+    """The meters that have a month to bill."""
+    meters = needed(records.meters)
+    assert meters is not None
+    old, new, before, after, weighting, notes = billable(scenario, records, meters, old, new)
+    joint = _joint_use(meters, _Metering.of(old), _Metering.of(new), scenario.bills.min_coverage)
+    payers = Payers(weighting.weights, before, after, joint)
+    names = tuple(name for name, kept in zip(meters.names, payers.billed, strict=True) if kept)
+    return Sample.of(payers[payers.billed], names, tuple(notes))
+
+
+def billed_by_mean_day(scenario: Scenario, records: Records) -> Sample:
+    """On linear tariffs a mean day is enough, so totals by product will do."""
+    meters = needed(records.meters)
+    assert meters is not None
+    schedule, moved = _own_calendar(scenario.schedule, meters)
+    use, notes = mean_days(meters, schedule)
+    weighting = weighting_of(scenario, records, meters.names)
+    weights = pd.Series(weighting.weights, meters.names)[use.index].to_numpy(float)
+    own = [product not in scenario.limits.competitor for product in scenario.products]
+    kwh = use.to_numpy(float) * own * DAYS_PER_MONTH
+    return Sample(weights, kwh, None, tuple(use.index), (*notes, *moved, *weighting.notes))
+
+
+@memoised
+def noise_of(meters: MeterRecord, schedule: Schedule | None) -> CustomerNoise | None:
+    kwh = daily_use(meters, schedule)
+    return None if kwh is None else CustomerNoise.of(kwh)
+
+
+class _Metering(NamedTuple):
+    """What of a tariff decides its billing determinants. Its amounts do not."""
+
+    products: tuple[str, ...]
+    schedule: Schedule
+    charges: Charges
+
+    @classmethod
+    def of(cls, tariff: Tariff) -> "_Metering":
+        free = {"price": 0.0, "above": 0.0}
+        demand = tuple(each.model_copy(update=free) for each in tariff.charges.demand_charges)
+        charges = Charges(demand_charges=demand, demand_minutes=tariff.charges.demand_minutes)
+        return cls(tariff.products, tariff.schedule, charges)
+
+    @property
+    def tariff(self) -> Tariff:
+        free = np.zeros(len(self.products))
+        return Tariff("", self.products, self.schedule, free, charges=self.charges)
+
+
+@memoised
+def _usage(meters: MeterRecord, metering: _Metering, least: float) -> Usage:
+    return measure(metering.tariff, meters.by_meter, least)
+
+
+@memoised
+def _joint_use(meters: MeterRecord, old: _Metering, new: _Metering, least: float) -> Array | None:
+    return joint_use(meters.by_meter, old.tariff, new.tariff, least)
+
+
+@memoised
+def _reading_minutes(meters: MeterRecord) -> float:
+    """The usual length of a reading, which the load for billing may have split."""
+    series = meters.readings.series
+    return float(np.median(series.ends - series.starts)) / 60
+
+
+@memoised
+def _mean_load(meters: MeterRecord, weights: tuple[float, ...], zone: str) -> HourlyLoad:
+    """The mean of those read, so that a gap does not pass for a low load."""
+    load, shares = meters.by_meter, np.array(weights)
+    read = np.isfinite(load.kwh)
+    mean = shares @ np.where(read, load.kwh, 0) / np.maximum(shares @ read, 1e-300)
+    times = pd.date_range(load.start, periods=len(mean), freq=pd.Timedelta(minutes=load.minutes))
+    return HourlyLoad(times.tz_convert(zone), mean, round(load.minutes))
+
+
+def _with_own_events(
+    tariff: Tariff, meters: MeterRecord, weights: Array
+) -> tuple[Tariff, list[str]]:
+    """A tariff with event days that fall in the record of these meters, and notes on them."""
+    schedule = tariff.schedule
+    if not (events := [window for window in schedule.windows if window.is_event]):
+        return tariff, []
+    load = _mean_load(meters, tuple(weights), schedule.timezone)
+    notes = [
+        _OWN_EVENTS
+        if window.events
+        else f"The meters' record has none of the dates of {window.product!r}; bills leave it out."
+        for window in events
+        if not is_listed(window, load.dates).any()
+    ]
+    return replace(tariff, schedule=with_highest_days(schedule, load)), notes
+
+
+def _own_calendar(
+    schedule: Schedule | None, meters: MeterRecord
+) -> tuple[Schedule | None, tuple[str, ...]]:
+    if schedule and schedule.calls_events:
+        load = meters.by_hour(schedule.timezone, schedule.resolution)
+        if load and awaits_events(schedule, load.dates):
+            return with_highest_days(schedule, load), (_OWN_EVENTS,)
+    return schedule, ()
+
+
+def _check_resolution(meters: MeterRecord, tariff: Tariff) -> list[str]:
     """Refuse readings that are too long to bill on a tariff, and warn of those that blur it."""
-    charges, schedule, minutes = tariff.charges, tariff.schedule, meters.minutes
-    hours = schedule.hours_by_day(np.arange("2001", "2002", dtype="datetime64[D]"), tariff.products)
-    prices = np.where(hours > 0, tariff.prices, np.nan)
-    timed = (np.nanmax(prices, axis=1) > np.nanmin(prices, axis=1)).any()
+    charges, schedule, minutes = tariff.charges, tariff.schedule, _reading_minutes(meters)
+    timed = is_timed(tariff)
     if minutes > 60 and (timed or charges.demand_charges):
         raise InputError(
-            f"{meters.file}: readings of {minutes / 60:g} hours are too long for the time-of-use "
-            f"prices or demand charges of {tariff.name}; give readings by the hour or finer."
+            f"{meters.readings.name}: readings of {minutes / 60:g} hours are too long for the "
+            f"time-of-use prices or demand charges of {tariff.name}; give readings by the hour or "
+            "finer."
         )
     notes, window = [], charges.demand_minutes or USUAL_DEMAND_MINUTES
     if charges.demand_charges and minutes > window:
@@ -102,16 +195,15 @@ def _check_resolution(meters: Meters, tariff: Tariff) -> list[str]:
     return notes
 
 
-def sample_of(scenario: Scenario, source: DataSource | None, meters: Sequence[str]) -> Sample:
+def weighting_of(scenario: Scenario, records: Records, meters: Sequence[str]) -> Weighting:
     wanted, equal = scenario.bills.weight, np.ones(len(meters))
-    if source is None or source.attributes is None:
+    if (attributes := needed(records.attributes)) is None:
         if key := "weight" if wanted else "by" if scenario.bills.by else None:
             raise InputError(
                 f"bills.{key} names a column of the meters' attributes; give that file with "
                 "--attributes, or as bills.meters.attributes."
             )
-        return Sample(equal)
-    attributes = read_attributes(source.attributes, meters)
+        return Weighting(equal)
     notes = attributes.notes
     if wanted is None:
         wanted = next(
@@ -120,7 +212,7 @@ def sample_of(scenario: Scenario, source: DataSource | None, meters: Sequence[st
         if wanted:
             notes += (f'Took {wanted!r} as sample weights; otherwise set bills.weight to "".',)
     if not wanted:
-        return Sample(equal, None, attributes, notes)
+        return Weighting(equal, None, attributes, notes)
     column = attributes.column("bills.weight", str(wanted))
     cells = attributes.labels[column]
     weights = attributes.numbers.get(column, pd.to_numeric(cells, errors="coerce")).to_numpy(float)
@@ -131,15 +223,15 @@ def sample_of(scenario: Scenario, source: DataSource | None, meters: Sequence[st
             f"{'missing' if pd.isna(cell) else repr(cell)}; give every meter a number of at least "
             "0, and some more."
         )
-    return Sample(weights, column, attributes, notes)
+    return Weighting(weights, column, attributes, notes)
 
 
-def coverage_notes(meters: Meters, sample: Sample, coverage: Array, least: float) -> list[str]:
+def coverage_notes(meters: MeterRecord, weights: Array, coverage: Array, least: float) -> list[str]:
     """What became of months with gaps. Refuses a record that has no month to bill."""
     billed, notes = coverage >= least, []
-    if not sample.weights[billed.any(axis=1)].any():
+    if not weights[billed.any(axis=1)].any():
         raise InputError(
-            f"{meters.file}: no meter has {least:.0%} of a calendar month; the most is "
+            f"{meters.readings.name}: no meter has {least:.0%} of a calendar month; the most is "
             f"{coverage.max():.1%}. Give a longer record, or lower bills.min_coverage."
         )
     if scaled := (billed & (coverage < 1)).sum():

@@ -16,6 +16,7 @@ from ..market.units import KWH_PER, EnergyUnit
 from ..readers import DataSource, Readings, Tariff, read_observations, read_urdb
 from ..readers.source import Source
 from ..scenario.errors import validated
+from ..scenario.settings import only_tables
 from ..scenario.toml import (
     built_in_names,
     built_in_text,
@@ -23,7 +24,8 @@ from ..scenario.toml import (
     parse_scenario,
     relative_paths,
 )
-from .preparing import only_tables, resolve, understand, with_average_prices
+from .inspecting import understand
+from .preparing import load_case
 
 _ASSUMED_PRICE, _ASSUMED_ELASTICITY = 0.15, -0.1
 _SUSPECT_PRICE = 2.0
@@ -72,9 +74,9 @@ class Starter:
         if copied and self != Starter():
             raise InputError(f"{name} is copied as it is; leave out the options, or name a file.")
         text = built_in_text(name if copied else "paper") if self == Starter() else self._text(path)
-        notes = resolve(parse_scenario(text, path.resolve().parent)).notes  # so it is known to work
+        case = load_case(parse_scenario(text, path.resolve().parent))  # so it is known to work
         _write_new(path, text)
-        return path, notes
+        return path, list(case.notes)
 
     def _text(self, path: Path) -> str:
         data, wholesale = only_tables(self.settings, "data", "cost").values()
@@ -123,7 +125,7 @@ class Starter:
         )
         if not real:
             return render()
-        average = np.round(with_average_prices(parse_scenario(render(), folder)).tariff.prices, 6)
+        average = np.round(load_case(parse_scenario(render(), folder)).known.menu.prices, 6)
         tariff = replace(tariff, prices=average)
         return render(tariff=tariff, marginal=_placeholder_costs(tariff))
 

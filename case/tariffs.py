@@ -9,32 +9,38 @@ import pandas as pd
 from ..billing import Tariff, Tier
 from ..common.arrays import Array
 from ..market import InputError, Schedule
-from ..readers import read_urdb
 from ..scenario.scenario import Scenario
 from ..scenario.tables.tariffs import NewTariff, OldTariff
+from .records import Records
 
 
-def old_tariff(scenario: Scenario) -> Tariff:
+def old_tariff(scenario: Scenario, records: Records) -> Tariff:
     today, stated = scenario.tariff, scenario.old_tariff
     prices = np.array(today.prices)
     linear = Tariff("today's tariff", *_menu(scenario), prices, today.fixed_charge)
-    return _restated(linear, stated) if stated else linear
+    return _restated(linear, stated, records.tariffs.get("old_tariff")) if stated else linear
 
 
-def stated_new_tariff(scenario: Scenario) -> Tariff:
+def stated_new_tariff(scenario: Scenario, records: Records) -> Tariff:
     """At the end of its path. Whatever `[new_tariff]` does not state is as in the old one."""
-    stated, old = scenario.new_tariff or NewTariff(), old_tariff(scenario)
-    inherited = _on_products(old, scenario, np.array(stated.prices)) if stated.prices else old
-    return _restated(replace(inherited, name="the new tariff", warnings=()), stated)
+    stated, old = scenario.new_tariff or NewTariff(), old_tariff(scenario, records)
+    inherited = on_products(old, scenario, np.array(stated.prices)) if stated.prices else old
+    return _restated(
+        replace(inherited, name="the new tariff", warnings=()),
+        stated,
+        records.tariffs.get("new_tariff"),
+    )
 
 
-def posted_tariff(scenario: Scenario, prices: Array) -> Tariff:
+def posted_tariff(scenario: Scenario, records: Records, prices: Array) -> Tariff:
     """The new tariff's charges, around first-tier `prices` for the scenario's products."""
     stated = scenario.new_tariff or NewTariff()
     if stated.urdb:
-        return _on_products(stated_new_tariff(scenario), scenario, prices)
-    inherited = _on_products(old_tariff(scenario), scenario, prices)
-    return replace(_restated(inherited, stated), name="the new tariff", prices=prices, warnings=())
+        return on_products(stated_new_tariff(scenario, records), scenario, prices)
+    inherited = on_products(old_tariff(scenario, records), scenario, prices)
+    return replace(
+        _restated(inherited, stated, None), name="the new tariff", prices=prices, warnings=()
+    )
 
 
 def _menu(scenario: Scenario) -> tuple[tuple[str, ...], Schedule]:
@@ -46,11 +52,10 @@ def _menu(scenario: Scenario) -> tuple[tuple[str, ...], Schedule]:
     return tuple(scenario.products), scenario.schedule
 
 
-def _restated(base: Tariff, stated: OldTariff | NewTariff) -> Tariff:
-    if stated.urdb:
-        zone, holidays = base.schedule.timezone, base.schedule.holidays
-        base = read_urdb(stated.urdb, timezone=zone, label=stated.label, tier=stated.tier)
-        base = replace(base, schedule=base.schedule.model_copy(update={"holidays": holidays}))
+def _restated(base: Tariff, stated: OldTariff | NewTariff, urdb: Tariff | None) -> Tariff:
+    if urdb:
+        holidays = {"holidays": base.schedule.holidays}
+        base = replace(urdb, schedule=urdb.schedule.model_copy(update=holidays))
     fixed = stated.fixed_charge
     fixed = fixed[-1].charge if isinstance(fixed, list) else fixed
     return replace(
@@ -61,7 +66,7 @@ def _restated(base: Tariff, stated: OldTariff | NewTariff) -> Tariff:
     )
 
 
-def _on_products(tariff: Tariff, scenario: Scenario, prices: Array) -> Tariff:
+def on_products(tariff: Tariff, scenario: Scenario, prices: Array) -> Tariff:
     products, schedule = _menu(scenario)
     charges = tariff.charges
     if (products, schedule) != (tariff.products, tariff.schedule):

@@ -4,7 +4,7 @@ import atexit
 import gc
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -24,7 +24,15 @@ from .options import (
     Urdb,
     Xlsx,
 )
-from .running import assignments, deliver, exit_codes, keys_from, number_or_word, scenario_from
+from .running import (
+    assignments,
+    deliver,
+    exit_codes,
+    keys_from,
+    number_or_word,
+    scenario_from,
+    with_data,
+)
 
 OUT = Path("out")
 
@@ -164,7 +172,7 @@ def study(
         grid = assignments(vary, "--vary", parse_values)
         folders = []
 
-        def folder(fingerprint: str) -> Path:
+        def folder(fingerprint: Any) -> Path:
             folders.append(out or folder_among(OUT, fingerprint))
             return folders[0]
 
@@ -188,7 +196,7 @@ def fit(
     with exit_codes(as_json):
         from .. import sim
 
-        result = sim.fit(scenario_from(source, settings, data__file=data and data.resolve()))
+        result = sim.fit(with_data(source, settings, data))
         deliver(result, out or OUT / "fit", as_json, xlsx=xlsx)
 
 
@@ -210,9 +218,7 @@ def recommend(
     with exit_codes(as_json):
         from .. import sim
 
-        advice = sim.recommend(
-            scenario_from(source, settings, seed=seed, data__file=data and data.resolve())
-        )
+        advice = sim.recommend(with_data(source, settings, data, seed=seed))
         deliver(advice, out or OUT / "recommendation", as_json, urdb, xlsx)
 
 
@@ -301,7 +307,7 @@ def inspect(
     --set takes any key of [data], as in data.date_order=dmy.
     """
     with exit_codes(as_json):
-        from ..case.preparing import readings_of
+        from ..case.inspecting import readings_of
         from ..reports.terminal import show_readings
 
         keys = keys_from(

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 if TYPE_CHECKING:
-    from ..analysis.results import Result
+    from ..analysis.results.result import Result
     from ..sim import Scenario
 
 BUG, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
@@ -97,6 +97,20 @@ def scenario_from(source: str, settings: list[str] | None, **flags: Any) -> "Sce
     from ..sim import load_scenario
 
     return load_scenario(source, keys_from(settings, **flags))
+
+
+def with_data(
+    source: str, settings: list[str] | None, file: Path | None, **flags: Any
+) -> "Scenario":
+    """`file` replaces the readings; or, if it is a rollout's observations, goes beside them."""
+    from ..readers.formats.rollout import is_rollout_file
+
+    if file and is_rollout_file(file):
+        stated = scenario_from(source, settings, **flags)
+        if (own := stated.data and stated.data.file) and not is_rollout_file(Path(own)):
+            return stated.with_settings({"data.observations_file": file.resolve()})
+    scenario = scenario_from(source, settings, data__file=file and file.resolve(), **flags)
+    return scenario.with_settings({"data.observations_file": None}) if file else scenario
 
 
 def deliver(

@@ -1,10 +1,16 @@
 """The base of every table in a scenario file."""
 
 from difflib import get_close_matches
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, model_validator
 from pydantic_core import PydanticCustomError
+
+Value = TypeVar("Value")
+CHOICE = "the utility's choice"
+# A key or a whole table that a utility may choose. Any other describes the world, so studies that
+# vary it do not rank their cells as plans.
+Chosen = Annotated[Value, CHOICE]
 
 
 class Section(BaseModel):

@@ -78,6 +78,10 @@ class CapacityCost:
     level: float
     years: list[_Year]
 
+    def of(self, demand: Demand) -> Self:
+        """The load is already scaled, so another demand only moves it."""
+        return self
+
     def at(self, quantities: Array) -> CapacityCharge:
         """The mean over the years, given quantities by type of day and product."""
         count, flat = self.capacity.hours, quantities.ravel()

@@ -8,21 +8,21 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from ..common.arrays import Array
-from ..common.section import Section
+from ..common.section import Chosen, Section
 from .search.constraints import Constraints
 
 
 class Limits(Section):
     """The `[limits]` table. A price bound is one number, one per product, or some by name."""
 
-    min_price: float | list[float] | dict[str, float] = 0.0
-    max_price: float | list[float] | dict[str, float] | None = None
-    max_ratio: float | None = Field(default=None, ge=1)
-    frozen: list[str] = []
-    tied: list[list[str]] = []
+    min_price: Chosen[float | list[float] | dict[str, float]] = 0.0
+    max_price: Chosen[float | list[float] | dict[str, float] | None] = None
+    max_ratio: Chosen[float | None] = Field(default=None, ge=1)
+    frozen: Chosen[list[str]] = []
+    tied: Chosen[list[list[str]]] = []
     competitor: list[str] = []
-    tick: PositiveFloat | None = None
-    max_bill_change: PositiveFloat | None = None
+    tick: Chosen[PositiveFloat | None] = None
+    max_bill_change: Chosen[PositiveFloat | None] = None
 
     def constraints(self, products: Sequence[str], tariff: Array) -> Constraints:
         """The standing limits. Frozen and competitors' prices stay at `tariff`."""

@@ -1,5 +1,6 @@
 """A market, and its revenue, cost and surplus at given prices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -36,8 +37,10 @@ class Market:
     Attributes:
         day_types: Which products each kind of day offers; None if every day offers all.
         own: The supplier's products, if some are a competitor's.
-        fixed_revenue: Fixed charges collected in a day.
+        fixed_revenue: What is collected in a day besides use × prices.
         capacity: A cost of the year's highest hours, besides `cost`.
+        rebilling: What tiers and minimums add to `fixed_revenue` as prices and use leave today's.
+            It has corners, so slopes leave it out.
     """
 
     demand: Demand
@@ -45,7 +48,8 @@ class Market:
     day_types: DayTypes | None = None
     own: Mask | None = None
     fixed_revenue: float = 0.0
-    capacity: Capacity | SettledCapacity | None = None
+    capacity: Capacity | CapacityCost | SettledCapacity | None = None
+    rebilling: Callable[["MarketState"], float] | None = None
 
     @cached_property
     def capacity_cost(self) -> CapacityCost | SettledCapacity | None:
@@ -53,6 +57,12 @@ class Market:
 
     def at(self, prices: Array) -> "MarketState":
         return MarketState(self, np.asarray(prices, dtype=float))
+
+    def smoothed(self, other_charges: float) -> "Market":
+        """A stand-in with no corners in its revenue, whose other charges are always these."""
+        return replace(
+            self, fixed_revenue=other_charges, capacity=self.capacity_cost, rebilling=None
+        )
 
     def allows(self, prices: Array) -> bool:
         """Whether demand is defined and finite there."""
@@ -112,9 +122,15 @@ class MarketState:
     def quantities_by_day_type(self) -> Array:
         return np.array([day.quantities for day in self._days])
 
+    @cached_property
+    def other_charges(self) -> float:
+        """All revenue but use × prices."""
+        rebilling = self.market.rebilling
+        return self.market.fixed_revenue + (rebilling(self) if rebilling else 0.0)
+
     @property
     def revenue(self) -> float:
-        return float(self._billed @ self.quantities) + self.market.fixed_revenue
+        return float(self._billed @ self.quantities) + self.other_charges
 
     @property
     def cost(self) -> float:
@@ -138,7 +154,7 @@ class MarketState:
     def consumer_surplus(self) -> float:
         surplus = self.market.demand.consumer_surplus
         variable = sum(day.share * float(surplus(day.prices)) for day in self._days)
-        return variable - self.market.fixed_revenue
+        return variable - self.other_charges
 
     @property
     def marginal_costs(self) -> Array:
@@ -156,6 +172,11 @@ class MarketState:
     def level_elasticity(self) -> float:
         """How demand, weighted by spending, responds when all prices move together."""
         return float(self.prices @ self.jacobian @ self.prices / (self.prices @ self.quantities))
+
+    def smoothed(self) -> "MarketState":
+        """The same figures, in a market whose other charges stay as they are here."""
+        market = self.market
+        return market.smoothed(self.other_charges).at(self.prices) if market.rebilling else self
 
     def with_settled_peak(self) -> Market:
         """The market, were capacity always borne by the hours that bear it here."""

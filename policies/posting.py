@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..billing.linear import Accounts
+from ..billing.linear import LinearBills
 from ..common.arrays import Array, Mask
 from ..market import InfeasibleError, InputError, Market, Review, Step
 from ..market.search.constraints import Constraints
@@ -77,9 +77,9 @@ def _step_caps(review: Review, aim: Array) -> Constraints:
     labels = [f"max_change of {name}" for name in names]
     caps = Constraints.between(np.eye(len(prices)), prices - room, prices + room, labels)
     if review.max_bill_change and review.usage:
-        accounts = Accounts.of(review.usage, review.fixed_charges)
-        before = Accounts.of(review.usage, review.fixed_charges_before or review.fixed_charges)
-        caps &= accounts.within(review.max_bill_change, prices, "max_bill_change", before)
+        bills = LinearBills.of(review.usage, review.fixed_charges)
+        before = LinearBills.of(review.usage, review.fixed_charges_before or review.fixed_charges)
+        caps &= bills.within(review.max_bill_change, prices, "max_bill_change", before)
     return caps
 
 
@@ -92,9 +92,9 @@ def _meet_revenue(
         return proposal
     sold = np.maximum(state.quantities, 1e-6 * state.quantities.max())
     reluctance = sold / change_basis(proposal)
-    aim = state.prices
+    aim, kept = state.prices, 1.0  # the share of a change in revenue that minimums do not undo
     for _ in range(_MOST_CORRECTIONS):
-        gap, slope = requirement - state.net_revenue, state.gradient(NET_REVENUE)
+        gap, slope = requirement - state.net_revenue, kept * state.gradient(NET_REVENUE)
         if abs(gap) <= 1e-6 * state.revenue or not slope.any():
             break
         urgency = _REVENUE_PRIORITY / (slope @ (slope / reluctance))
@@ -103,7 +103,11 @@ def _meet_revenue(
         move = allowed.best(state.prices, gradient, metric) - state.prices
         # Without a cap, a straight line through a flat stretch of revenue would leap too far.
         largest = np.abs(move / change_basis(state.prices)).max()
-        state = market.at(state.prices + move / max(1.0, 2 * largest))
+        before, state = state, market.at(state.prices + move / max(1.0, 2 * largest))
+        if market.rebilling:
+            earned = state.net_revenue - before.net_revenue
+            by_prices = earned - (state.other_charges - before.other_charges)
+            kept = min(max(earned / by_prices, 0.1), 1.0) if by_prices else kept
         if abs(requirement - state.net_revenue) < abs(gap):
             best = state
         elif aim is best.prices:

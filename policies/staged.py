@@ -75,7 +75,7 @@ class Staged:
         return step
 
     def _step_by_rule(self, review: Review, state: MarketState) -> Step:
-        market, state = state.market, _with_final_peak(review, state)
+        market, state = state.market, _with_final_peak(review, state.smoothed())
         beta, steer = _beta(review, state)
         weights, constraints = review.objective.weights(beta), review.constraints
         metric, guard = rule_metric(self.rule, state, weights, constraints)

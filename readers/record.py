@@ -1,12 +1,17 @@
 """All the files of one source of readings, parsed. What follows from them opens no file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
+import numpy as np
 import pandas as pd
 
+from ..billing import Load
 from ..common.memo import memoised
 from ..market.calendar.schedule import Schedule
+from ..market.hourly_load import HourlyLoad
 from ..market.values.observations import Observations
 from .days.arms import Assignment, read_assignment
 from .days.prices import Prices, read_price_file
@@ -14,6 +19,8 @@ from .days.tally import Tally, tally
 from .days.temperatures import Temperatures, read_temperature_file
 from .formats.files import open_table
 from .formats.rollout import is_rollout, read_rollout
+from .hourly import hourly_load
+from .load import load_of
 from .readings import Readings, interpret
 from .source import DataSource
 
@@ -35,16 +42,32 @@ class MeterRecord:
     temperatures: Temperatures | None
 
     @property
-    def has_prices(self) -> bool:
-        return bool("price" in self.readings.series.values or self.prices or self.has_rates)
+    def names(self) -> list[str]:
+        return [name or "customer" for name in self.readings.meters]
 
     @property
-    def has_rates(self) -> bool:
-        return bool(self.readings.source.rates)
+    def has_prices(self) -> bool:
+        readings = self.readings
+        return bool("price" in readings.series.values or self.prices or readings.source.rates)
 
     @memoised
     def by_day(self, schedule: Schedule | None) -> Tally:
         return tally(self.readings, self.products, schedule, self.section)
+
+    @memoised
+    def by_hour(self, zone: str, minutes: int) -> HourlyLoad | None:
+        return hourly_load(self.readings, zone, minutes)
+
+    @cached_property
+    def by_meter(self) -> Load:
+        return load_of(self.readings)
+
+    @memoised
+    def weighted(self, weights: tuple[float, ...]) -> Self:
+        """With each meter's readings multiplied by its weight."""
+        series = self.readings.series
+        values = series.values | {"kwh": series.values["kwh"] * np.array(weights)[series.meters]}
+        return replace(self, readings=replace(self.readings, series=replace(series, values=values)))
 
 
 @dataclass(frozen=True, eq=False)

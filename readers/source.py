@@ -2,12 +2,20 @@
 
 import codecs
 import datetime
+from collections import Counter
 from glob import glob
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    model_validator,
+)
 
 from ..common.errors import InputError
 from ..common.section import Section, key_problem
@@ -111,6 +119,8 @@ class DataSource(Source):
     rates: tuple[RateChange, ...] | None = None
     attributes: FileName | None = None
     arm: Text | None = None
+    customers: PositiveFloat | None = None
+    observations_file: FileName | None = None
 
     @model_validator(mode="after")
     def _check_arms(self) -> Self:
@@ -129,8 +139,8 @@ class DataSource(Source):
         given = [key for key in ("price", "price_file", "rates") if getattr(self, key)]
         if len(given) > 1:
             raise key_problem(given[0], f"and {given[1]} both give prices; keep one")
-        dates = [change.date for change in self.rates or ()]
-        if repeated := [date for date in dates if dates.count(date) > 1]:
+        dates = Counter(change.date for change in self.rates or ())
+        if repeated := [date for date, count in dates.items() if count > 1]:
             raise key_problem("rates", f"has two changes on {repeated[0]}; keep one")
         return self
 
@@ -143,12 +153,16 @@ class DataSource(Source):
 
     def resolved(self, folder: Path) -> Self:
         others = {key: source.resolved(folder) for key, source in self._other_files().items()}
-        attributes = {"attributes": located(self.attributes, folder)} if self.attributes else {}
-        return super().resolved(folder).model_copy(update=others | attributes)
+        named = {key: located(name, folder) for key, name in self._named_files().items()}
+        return super().resolved(folder).model_copy(update=others | named)
 
     def paths(self) -> list[Path]:
         others = [path for source in self._other_files().values() for path in source.paths()]
-        return super().paths() + others + ([Path(self.attributes)] if self.attributes else [])
+        return super().paths() + others + [Path(name) for name in self._named_files().values()]
+
+    def _named_files(self) -> dict[str, str]:
+        named = {"attributes": self.attributes, "observations_file": self.observations_file}
+        return {key: name for key, name in named.items() if name}
 
     def _other_files(self) -> dict[str, Source]:
         return {key: value for key, value in self if isinstance(value, Source)}

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Index
 from ..common.errors import InputError
 from ..market.calendar.schedule import Schedule
+from ..market.hourly_load import HourlyLoad
 from .days.prices import Prices, price_grid, read_price_series
 from .source import WholesaleSource
 
@@ -45,10 +46,35 @@ def mean_costs(
     return sums / seconds, tuple(notes)
 
 
-def wholesale_series(prices: Prices, schedule: Schedule) -> pd.Series | None:
-    """Prices per kWh at even steps of local time; None if the file gives them by product."""
-    if prices.places is not None:
-        return None
+def prices_by_hour(prices: Prices, load: HourlyLoad, owners: Index) -> Array:
+    """The mean price in each row of a load, whose products are `owners`; NaN if not all known."""
+    starts, length = (
+        load.times.tz_convert(None).to_numpy("datetime64[s]").view(np.int64),
+        60 * load.minutes,
+    )
+    means = np.full(len(starts), np.nan)
+    for product in [None] if prices.places is None else np.unique(prices.places):
+        known = np.isfinite(prices.values) & (product is None or prices.places == product)
+        if not known.any():
+            continue
+        edges = np.c_[prices.starts, prices.ends][known]
+        seconds = edges[:, 1] - edges[:, 0]
+        paid, priced = (
+            np.diff(np.interp([starts, starts + length], edges.ravel(), _running(each)), axis=0)[0]
+            for each in (prices.values[known] * seconds, seconds)
+        )
+        rows = (priced > length - 0.5) & (product is None or owners == product)
+        means[rows] = paid[rows] / length
+    return means
+
+
+def _running(amounts: Array) -> Array:
+    """The total so far, at the start and at the end of each span."""
+    return np.append(0, amounts.cumsum().repeat(2)[:-1])
+
+
+def wholesale_series(prices: Prices, schedule: Schedule) -> pd.Series:
+    """Prices per kWh at even steps of local time. They must not be given by product."""
     first = prices.starts.min()
     step = max(np.gcd.reduce(np.r_[prices.ends - first, 60 * schedule.resolution]), 300)
     ticks = np.arange(first, prices.ends.max(), step)

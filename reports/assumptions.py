@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..case.average_prices import has_real_tariffs
+from ..case.case import Case
 from ..case.known import believed_family
 from ..sim import Scenario
 from .load import load_assumptions
@@ -33,31 +33,34 @@ def objective_phrase(scenario: Scenario) -> str:
     return f"{goal} with net revenue {'held at' if objective.exact else 'no lower than'} {amount}"
 
 
-def market_assumptions(scenario: Scenario) -> list[str]:
+def market_assumptions(case: Case) -> list[str]:
+    scenario = case.scenario
     has_classes = scenario.demand is not None and scenario.demand.model == "classes"
     return [
         f"Prices are set to {objective_phrase(scenario)}.",
-        *_charge_assumptions(scenario),
+        *_charge_assumptions(case),
         "Bill protection is shown as a cost and is not taken out of revenue. "
         + (
             "A class's figure is that of its typical or metered customers, scaled to its bill."
-            if has_real_tariffs(scenario) or (scenario.bills.meters and not has_classes)
+            if case.known.transition.itemised or (scenario.bills.meters and not has_classes)
             else "A class's figure nets its winners against its losers, so it understates the "
             "cost; metered customers' figures do not."
         ),
-        *load_assumptions(scenario),
+        *load_assumptions(case),
     ]
 
 
-def _charge_assumptions(scenario: Scenario) -> list[str]:
-    others, currency, points = scenario._other_charges, scenario.units.currency, []
-    if not has_real_tariffs(scenario):
+def _charge_assumptions(case: Case) -> list[str]:
+    scenario, others, points = case.scenario, case.known.transition, []
+    currency = scenario.units.currency
+    if not others.itemised:
         points.append("Bills are linear in quantity, plus any fixed charge.")
     else:
         points.append(
             "Prices are averages per kWh, with any tiers and monthly adjustments, and customers "
-            "respond to those. They do not respond to demand charges or minimum charges. Revenue "
-            "and caps count all these at today's use."
+            "respond to those. They do not respond to demand charges or minimum charges. Tiers "
+            "and minimums are billed at each period's prices and its use in normal weather, and "
+            "demand charges at today's highest loads."
         )
         if any(others.rises):
             rises = [

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..analysis.results import Bills
+from ..analysis.results.bills import Bills
 from ..sim import Scenario
 from .drawing.style import (
     BLUE,

@@ -5,7 +5,8 @@ from functools import partial
 import pandas as pd
 
 from ..analysis.load_impacts import LoadImpact, Peak
-from ..analysis.results import Bills
+from ..analysis.results.bills import Bills
+from ..case.case import Case
 from ..sim import Scenario
 from .drawing import load_figures
 from .phrases import moves
@@ -37,8 +38,9 @@ def load_sentences(scenario: Scenario, load: LoadImpact, bills: Bills) -> list[s
     return sentences
 
 
-def load_assumptions(scenario: Scenario) -> list[str]:
-    points, cost, hourly = [], scenario.cost, scenario._derived.hourly_load is not None
+def load_assumptions(case: Case) -> list[str]:
+    scenario = case.scenario
+    points, cost, hourly = [], scenario.cost, case.known.hourly_load is not None
     if hourly:
         points.append(
             "Each hour's load changes in the same proportion as its product's demand on that type "

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
-from ..analysis.results import Result
+from ..analysis.results.result import Result
 from ..scenario.toml import scenario_text
 from .drawing.style import Figure, rendered
 from .parameters import with_plain_names
@@ -31,7 +31,7 @@ _REPORTS = {
 def report_on(result: Result) -> Report:
     _, module = _REPORTS[type(result).__name__]
     report: Report = import_module(module, __package__).report(result)
-    if own := result._own_parts:
+    if own := result.own_parts:
         caveat = (
             f"The {' and '.join(own)} came from Python, in place of what the scenario and the "
             "points below say."

@@ -74,7 +74,7 @@ def report(advice: Recommendation) -> Report:
         *plan_assumptions(scenario),
         "The intervals cover the uncertainty in the parameters. They leave out weather, and the "
         "chance that the model is wrong.",
-        *market_assumptions(scenario),
+        *market_assumptions(advice.case),
     ]
     return Report(
         "Next price step",

@@ -62,7 +62,7 @@ def report(rollout: Rollout) -> Report:
         world_assumption(scenario),
         *plan_assumptions(scenario),
         *wave_assumptions(scenario),
-        *market_assumptions(scenario),
+        *market_assumptions(rollout.case),
         "This is one draw of the noise. A study shows the range of outcomes.",
     ]
     return Report(
@@ -99,7 +99,7 @@ def _answer(rollout: Rollout) -> list[str]:
         *load_sentences(scenario, rollout.load, rollout.bills),
     ]
     if (required := summary["required_net_revenue"]) is not None:
-        share = summary["balance"] / rollout._card.yearly_revenue
+        share = summary["balance"] / rollout.yearly_revenue
         answer.insert(
             2,
             f"Net revenue averaged {money(scenario, totals['net_revenue'].mean())} against "

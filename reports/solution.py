@@ -45,7 +45,7 @@ def report(solution: Solution) -> Report:
         {"prices": Picture("Prices and demand", caption, lambda: _profiles(solution))}
         | load_pictures(solution.load)
         | bills_picture(solution.bills),
-        ["Demand is known exactly.", *market_assumptions(scenario)],
+        ["Demand is known exactly.", *market_assumptions(solution.case)],
     )
 
 

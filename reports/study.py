@@ -59,15 +59,15 @@ def report(study: Study) -> Report:
         "paired.",
         *plan_assumptions(scenario),
         *wave_assumptions(scenario),
-        *market_assumptions(scenario)[:2],
+        *market_assumptions(study.case)[:2],
     ]
     return Report("Study", _answer(study), _tables(study), pictures, assumptions, _flags(study))
 
 
 def _flags(study: Study) -> str:
-    flags = f" --runs {len(study._cells[0].runs)}"
-    for key in study._cells[0].settings:
-        values = dict.fromkeys(inline_value(cell.settings[key]) for cell in study._cells)
+    flags = f" --runs {study.cells['runs'].iloc[0]}"
+    for key in study.settings[0]:
+        values = dict.fromkeys(inline_value(each[key]) for each in study.settings)
         flags += " --vary " + shlex.quote(f"{key}={','.join(values)}")
     return flags
 
@@ -76,13 +76,13 @@ def _featured(study: Study) -> int:
     """The chosen plan, or else the one that gains most, or else the first cell."""
     if study.choice and study.choice["cell"] is not None:
         return study.choice["cell"]
-    return next(iter(study._ranking.plans), 0)
+    return next(iter(study.ranking.plans), 0)
 
 
 def _answer(study: Study) -> list[str]:
     scenario, cells, cell = study.scenario, study.cells, _featured(study)
     row, count, choice, answer = cells.iloc[cell], len(cells), study.choice, []
-    measure, plans, obstacle = study._ranking
+    measure, plans, obstacle = study.ranking
     label, gain, lead = study.labels[cell], _MEASURES[measure], ""
     if choice and choice["cell"] is not None and scenario.risk:
         fresh, lead = choice["fresh"], "Under that plan, "
@@ -132,7 +132,7 @@ def _answer(study: Study) -> list[str]:
 
 
 def _tables(study: Study) -> list[Table]:
-    labels, cells, measure = study.labels, study.cells, study._ranking.measure
+    labels, cells, measure = study.labels, study.cells, study.ranking.measure
     errors = {
         "price_error_median": ("Median", percent),
         "price_error_p95": ("95th percentile", percent),

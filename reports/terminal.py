@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from ..analysis.results import Result
+from ..analysis.results.result import Result
 from ..common.text import printable
 from .page import report_on
 from .report import Table, number

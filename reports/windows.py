@@ -42,7 +42,7 @@ def report(choice: WindowChoice) -> Report:
         table(
             f"The best windows{f' for {season}' * several}, in {scenario.units.currency} a day",
             rows.assign(share=_behind(rows))[
-                (rows["rank"] <= _SHOWN) | rows["hours"].isin(choice._today)
+                (rows["rank"] <= _SHOWN) | rows["hours"].isin(choice.current_hours)
             ],
             columns,
             brief=True,
@@ -61,7 +61,7 @@ def report(choice: WindowChoice) -> Report:
         "The window keeps its days, and takes its hours from any other that it overlaps."
         + " Each season's ranking has the other seasons at their best." * several,
         "A window that would turn a dear product into a cheap one, or the reverse, ranks last.",
-        *market_assumptions(scenario),
+        *market_assumptions(solution.case),
     ]
     asked = [f" --season {quote(name)}" for name in choice.hours if several and " to " in name]
     return Report(
@@ -87,7 +87,7 @@ def _closeness(choice: WindowChoice, rows: pd.DataFrame) -> str:
         f"The runner-up{where}, {rows['hours'].iloc[1]}, gains {percent(behind.iloc[1])} less. Of "
         f"{len(rows)} windows, {(behind <= _NEAR).sum()} come within {_NEAR:.0%} of the best."
     )
-    today = rows[rows["hours"].isin(choice._today) & (rows["rank"] > 1) & ~rows["reversed"]]
+    today = rows[rows["hours"].isin(choice.current_hours) & (rows["rank"] > 1) & ~rows["reversed"]]
     if len(today):
         hours = today["hours"].iloc[0]
         rank = today["rank"].iloc[0]

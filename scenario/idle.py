@@ -90,6 +90,12 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             [f"enrolment.{key}" for key in ("join_rate", "selection", "volunteer_response")],
             'under enrolment.choice = "mandatory"',
         ),
+        (
+            not (scenario.tariff.customers or isinstance(demand, Classes)),
+            ["data.customers"],
+            "without tariff.customers, to which the load is scaled",
+        ),
+        (True, ["bills.meters.customers", "bills.meters.observations_file"], "outside [data]"),
         (isinstance(demand, Classes), ["tariff.customers"], "where classes state their own"),
         (
             len(scenario.products) == 1,

@@ -1,18 +1,15 @@
 """A scenario: a market, a world and a plan, validated as a whole."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
-from ..billing.payers import OtherCharges
-from ..common.section import Section, key_problem
+from ..common.section import Chosen, Section, key_problem
 from ..market import InputError, Limits, Schedule
 from ..market.load_shape import Rebound
 from ..readers import DataSource
-from .derived import Derived
 from .errors import explain
 from .event_products import add_event_products
 from .product_checks import check_names, mismatches
@@ -35,8 +32,6 @@ FORMAT = 1
 MAX_PRODUCTS = 1000
 MAX_RATIO_PRODUCTS = 200
 
-_BEHIND_THE_LOAD = ("data", "products", "schedule")
-
 
 class Scenario(Section):
     """The contents of a scenario file. Pass each table as a dict, with the file's keys.
@@ -46,10 +41,10 @@ class Scenario(Section):
     """
 
     format: int = FORMAT
-    name: str = Field(default="Scenario", max_length=300)
-    products: list[str] = Field(min_length=1, max_length=MAX_PRODUCTS)
+    name: Chosen[str] = Field(default="Scenario", max_length=300)
+    products: Chosen[list[str]] = Field(min_length=1, max_length=MAX_PRODUCTS)
     seed: int = Field(default=0, ge=0, lt=2**63)
-    notes: list[str] = []
+    notes: Chosen[list[str]] = []
     units: Units = Units()
     data: DataSource | None = None
     schedule: Schedule | None = None
@@ -58,18 +53,17 @@ class Scenario(Section):
     cost: CostSection | None = None
     tariff: TariffSection = TariffSection()
     old_tariff: OldTariff | None = None
-    new_tariff: NewTariff | None = None
+    new_tariff: Chosen[NewTariff | None] = None
     objective: ObjectiveSection | None = None
     limits: Limits = Limits()
     world: WorldSection = WorldSection()
     enrolment: EnrolmentSection | None = None
-    estimator: EstimatorSection = EstimatorSection()
-    policy: PolicySection = PolicySection()
+    estimator: Chosen[EstimatorSection] = EstimatorSection()
+    policy: Chosen[PolicySection] = PolicySection()
     bills: BillsSection = BillsSection()
-    risk: RiskSection | None = None
+    risk: Chosen[RiskSection | None] = None
     uncertainty: UncertaintySection = UncertaintySection()
     _inputs: tuple[Path, ...] = PrivateAttr(())
-    _derived: Derived = PrivateAttr(Derived())
 
     def __init__(self, /, **tables: Any) -> None:
         tables = plain(tables)
@@ -86,22 +80,8 @@ class Scenario(Section):
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed, such as `{"policy.alpha": 0.5}`. None removes a key."""
         changed = Scenario(**apply_settings(self.tables(defaults=False), settings))
-        kept, changed._inputs = self._derived, self.inputs()
-        if any(getattr(changed, key) != getattr(self, key) for key in _BEHIND_THE_LOAD):
-            kept = replace(kept, daily_load=None, hourly_load=None)
-        if not (changed.old_tariff or changed.new_tariff):
-            kept = replace(kept, other_charges=None)
-        changed._derived = kept
+        changed._inputs = self.inputs()
         return changed
-
-    def _with_derived(self, **values: Any) -> Self:
-        changed = self.model_copy()
-        changed._derived = replace(self._derived, **values)
-        return changed
-
-    @property
-    def _other_charges(self) -> OtherCharges:
-        return self._derived.other_charges or OtherCharges({0: self.tariff.fixed_charge})
 
     def tables(self, *, defaults: bool = True) -> dict[str, Any]:
         """The scenario as plain data, with the keys of a file."""
@@ -109,14 +89,7 @@ class Scenario(Section):
 
     def inputs(self) -> tuple[Path, ...]:
         """The files that this scenario came from or reads, which results must never replace."""
-        sources = (
-            self.data,
-            self.bills.meters,
-            self.cost if isinstance(self.cost, Wholesale) else None,
-        )
-        read = [path for source in sources if source for path in source.paths()]
-        read += [Path(t.urdb) for t in (self.old_tariff, self.new_tariff) if t and t.urdb]
-        return tuple(dict.fromkeys([*self._inputs, *read]))
+        return tuple(dict.fromkeys([*self._inputs, *named_files(self)]))
 
     @model_validator(mode="after")
     def _check_against_products(self) -> Self:
@@ -159,3 +132,17 @@ class Scenario(Section):
             for part in classes:
                 check_names("demand.classes.products", part.get("products", []))
         return self
+
+
+def named_files(scenario: Scenario) -> list[Path]:
+    cost, tariffs = scenario.cost, (scenario.old_tariff, scenario.new_tariff)
+    sources = scenario.data, scenario.bills.meters, cost if isinstance(cost, Wholesale) else None
+    read = [path for source in sources if source for path in source.paths()]
+    return list(dict.fromkeys(read + [Path(each.urdb) for each in tariffs if each and each.urdb]))
+
+
+def loaded_from(scenario: Scenario, *paths: Path) -> Scenario:
+    """The same tables, with `paths` among the inputs that results must never replace."""
+    marked = scenario.model_copy()
+    marked._inputs = paths
+    return marked

@@ -37,6 +37,15 @@ def apply_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[
     return plain(tables)
 
 
+def only_tables(settings: dict[str, Any], *names: str) -> dict[str, dict[str, Any]]:
+    """Dotted keys as tables, where there is no scenario for any other table to belong to."""
+    for key in settings:
+        if not key.startswith(tuple(f"{name}." for name in names)):
+            allowed = " or ".join(f"{name}." for name in names)
+            raise InputError(f"{key} does not apply here; keys must start with {allowed}")
+    return apply_settings({name: {} for name in names}, settings)
+
+
 def _replaced(path: list[str], key: str, value: Any, table: dict[str, Any]) -> list[str]:
     if value is None:
         return []

@@ -12,7 +12,7 @@ import tomlkit
 
 from ..market import InputError
 from ..readers.cells.text import detect_encoding, read_text
-from .scenario import Scenario
+from .scenario import Scenario, loaded_from
 from .settings import apply_settings
 from .tables.cost import Wholesale
 
@@ -59,8 +59,7 @@ def load_scenario(
     if not (text.isascii() or built_in or (encoding := detect_encoding(path)).startswith("utf")):
         guess = f"{path.name} is not Unicode, and was read as {encoding}; save it as UTF-8."
         scenario = scenario.with_settings({"notes": [*scenario.notes, guess]})
-    scenario._inputs = () if built_in else (path.resolve(),)
-    return scenario
+    return scenario if built_in else loaded_from(scenario, path.resolve())
 
 
 def parse_scenario(text: str, folder: Path, settings: Mapping[str, Any] | None = None) -> Scenario:
@@ -109,6 +108,11 @@ def scenario_text(scenario: Scenario, folder: Path = Path()) -> str:
     # In a tariff, an empty list drops charges that it would otherwise inherit.
     whole = {key: tables[key] for key in _TARIFFS if key in tables}
     return tomlkit.dumps(_without_empties(tables) | whole)
+
+
+def without_paths(tables: dict[str, Any]) -> dict[str, Any]:
+    """The same tables, wherever their files are."""
+    return _with_paths(tables, lambda _key, _path: "")
 
 
 def relative_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -2,7 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from ..analysis.results import BillComparison, Fit, Recommendation, Solution, WindowChoice
+from ..analysis.results.bills import BillComparison
+from ..analysis.results.fit import Fit
+from ..analysis.results.recommendation import Recommendation
+from ..analysis.results.solution import Solution, WindowChoice
 from ..analysis.solving import solve
 from ..common.exports import on_demand
 from ..scenario.scenario import Scenario

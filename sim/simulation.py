@@ -4,28 +4,22 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..analysis.load_impacts import load_impact
-from ..case.known import Known
-from ..case.parts import Parts, fitted_family, true_demand
-from ..case.preparing import resolve
+from ..case.case import Case
+from ..case.parts import Parts
+from ..case.preparing import load_case
 from ..common.progress import task
 from ..market import Cost, Demand, Estimator, InputError, Policy
-from ..scenario.idle import idle_warnings
 from ..scenario.scenario import Scenario
 from ..scenario.toml import load_scenario
 from ..utility.beliefs import estimator_for, likelihood_for
-from ..utility.supplier import Supplier
+from ..utility.supplier import Supplier, opened_supplier
 from ..utility.utility import Utility
-from .results import tables as rollout_tables
-from .results.bills import rollout_bills
-from .results.rollout import Rollout
+from .results.rollout import Rollout, rollout_of
 from .results.scorecard import Scorecard
-from .results.warnings import rollout_warnings
-from .world.population import with_population
-from .world.replay import checked_record, on_a_stretch, replay_warnings
+from .world.population import Population
+from .world.replay import replayed_load
 from .world.truth import Truth, unfold
 from .world.waves import WavedWorld
 from .world.world import World
@@ -53,93 +47,61 @@ def simulate(
         NoAnswerError: The true market has no optimum, or the limits cannot be kept.
     """
     scenario = load_scenario(scenario, None if seed is None else {"seed": seed})
-    scenario = prepared(scenario, demand, hourly=True)
-    parts = Parts(demand, cost, estimator, policy)
-    card = roll_out(scenario, parts)
-    bills = rollout_bills(card)
-    return Rollout(
-        scenario=scenario,
-        outcome=card.outcome,
-        final_prices=card.prices[-1],
-        optimal_prices=card.optima[-1].prices,
-        price_error=float(card.errors[-1]),
-        periods_to_converge=card.periods_to_converge,
-        largest_change=float(np.abs(card.changes).max()),
-        observations=card.observations,
-        estimate=card.estimate,
-        periods=rollout_tables.by_product(card),
-        totals=rollout_tables.totals(card),
-        estimates=rollout_tables.estimates(card),
-        bills=bills,
-        load=load_impact(card.supplier, card.unchanged[-1], card.states[-1]),
-        enrolment=rollout_tables.enrolment(card),
-        warnings=[
-            *rollout_warnings(card),
-            *replay_warnings(scenario),
-            *idle_warnings(scenario),
-            *scenario.notes,
-            *bills.notes,
-        ],
-        _card=card,
-        _family=fitted_family(scenario, parts),
-        _own_parts=parts.names,
-    )
-
-
-def prepared(scenario: Scenario, demand: Demand | None, hourly: bool = False) -> Scenario:
-    """With all that a rollout needs from the user's files, which a study's workers do not have."""
-    return with_population(resolve(scenario, demand=demand, hourly=hourly), demand)
+    case, parts = load_case(scenario, demand=demand), Parts(demand, cost, estimator, policy)
+    return rollout_of(roll_out(case, parts, case.scenario.seed), parts)
 
 
 def roll_out(
-    scenario: Scenario,
+    case: Case,
     parts: Parts,
+    seed: int,
     setting: tuple[Supplier, Truth] | None = None,
-    make_utility: Callable[[Supplier, Estimator, Policy | None], Utility] = Utility,
+    make_utility: Callable[[Supplier, World, Parts], Utility] | None = None,
 ) -> Scorecard:
     """Set a utility in a world, and let them run. `setting` saves a call of `set_up`."""
-    scenario = on_a_stretch(scenario)
-    supplier, truth = setting or set_up(scenario, parts)
+    settings, (supplier, truth) = case.scenario.world, setting or set_up(case, parts)
     # The matrices are small: more threads only slow them, and could reorder their sums.
     with _thread_pools().limit(limits=1):
-        world = (
-            WavedWorld(scenario, truth, supplier) if scenario.enrolment else World(scenario, truth)
+        world = (WavedWorld if case.scenario.enrolment else World)(
+            case, supplier.ledger, truth, seed
         )
-        estimator = parts.estimator or estimator_for(supplier.known, world.demand_now)
-        utility = make_utility(supplier, estimator, parts.policy)
-        with task("Billing periods", scenario.world.periods, lambda: len(world.periods)):
+        utility = (make_utility or _utility)(supplier, world, parts)
+        with task("Billing periods", settings.periods, lambda: len(world.periods)):
             world.run(utility)
     old_use = world.use_on_the_old_tariff() * world.conditions.factors
     return Scorecard(
-        scenario,
+        case,
         supplier,
-        truth.objective,
+        truth,
         world.periods,
-        truth.optima[1 : len(world.periods) + 1],
-        old_use[scenario.world.history_days :],
+        old_use[settings.history_days :],
         world.conditions.weather,
         utility.observations,
         utility.estimate,
         world.divergence,
-        truth.out_of_reach,
-        world.enrolled,
     )
 
 
-def set_up(scenario: Scenario, parts: Parts) -> tuple[Supplier, Truth]:
+def set_up(case: Case, parts: Parts) -> tuple[Supplier, Truth]:
     """All that comes before the first random draw. A study shares it between seeds."""
-    known = Known.of(scenario, parts.demand)
-    _check(scenario, known, parts)
-    demand, supplier = true_demand(scenario, parts.demand), Supplier(known, parts.cost)
+    _check(case, parts)
+    supplier = opened_supplier(case.known, case.demand, parts.cost)
+    if case.scenario.enrolment:
+        Population.of(case, supplier.ledger)  # refused now, if it cannot be drawn from
     with _thread_pools().limit(limits=1):
-        return supplier, unfold(scenario.world, supplier, demand)
+        return supplier, unfold(case.scenario.world, supplier, case.demand)
 
 
-def _check(scenario: Scenario, known: Known, parts: Parts) -> None:
+def _utility(supplier: Supplier, world: World, parts: Parts) -> Utility:
+    estimator = parts.estimator or estimator_for(supplier.known, world.demand_now)
+    return Utility(supplier, estimator, parts.policy)
+
+
+def _check(case: Case, parts: Parts) -> None:
     """Refuse a rollout that is too large, or in which the estimator could never learn."""
+    scenario, known = case.scenario, case.known
     limits, count = scenario.limits, len(scenario.products)
-    if scenario.world.replay:
-        checked_record(scenario)
+    replayed_load(case)
     if count > MAX_ROLLOUT_PRODUCTS:
         raise InputError(
             f"a rollout is limited to {MAX_ROLLOUT_PRODUCTS} products, and there are {count}; "

@@ -1,17 +1,18 @@
-"""A utility's books, kept from its observations."""
+"""A utility's books: its ledger, entered with what it has observed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from ..billing.ledger import Group
 from ..case.known import Known
-from ..common.arrays import Array, Mask
+from ..common.arrays import Array
 from ..market import Cost, Demand, Objective, Observations
 from ..market.units import DAYS_PER_YEAR
-from ..market.values.sales import Sales
+from ..market.values.sales import EVERYONE, Sales
 from ..policies.beliefs import recent_demands
 from .supplier import Supplier
 
@@ -21,76 +22,85 @@ class Books:
     """Where a utility stands.
 
     Attributes:
+        supplier: With today's sales fixed.
         cost: As it is now.
         balance: In any balancing account: net revenue beyond the requirement, at the last true-up.
         usage: Each class's mean daily purchases over the last year.
     """
 
+    supplier: Supplier
     cost: Cost
-    objective: Objective
     balance: float
     usage: Mapping[str, Array]
 
-
-def keep_books(
-    supplier: Supplier,
-    observations: Observations,
-    today: Sales,
-    costs: Mapping[int, Cost],
-    period: int,
-    believed: Demand | None = None,
-) -> Books:
-    """The books at the end of `period`.
-
-    Args:
-        today: Sales on the starting tariff.
-        costs: By the period from which each held.
-        believed: How the peak answers to prices, where capacity has a cost.
-    """
-    known, objective = supplier.known, supplier.objective(today, believed)
-    balance, due = 0.0, objective.net_revenue
-    if known.objective and known.objective.balancing and due is not None:
-        collected = _beyond(due, supplier, observations, costs, period, believed)
-        balance = known.objective.balance + collected
-    usage = _Usage(supplier, observations, today)
-    return Books(costs[max(costs)], objective, balance, usage)
+    @property
+    def objective(self) -> Objective:
+        return self.supplier.objective
 
 
-def _beyond(
-    due: float,
-    supplier: Supplier,
-    observations: Observations,
-    costs: Mapping[int, Cost],
-    period: int,
-    believed: Demand | None,
-) -> float:
-    """Net revenue beyond what is `due` each day, over the periods that have been settled."""
-    if (periods := observations.periods) is None:
-        return 0.0
-    known, used, balance = supplier.known, _filled(observations), 0.0
-    settled = (periods > 0) & (periods <= period - period % true_up_periods(known))
-    spells = np.searchsorted(list(costs), periods, side="right") - 1
-    for spell, cost in enumerate(costs.values()):
-        if (days := settled & (spells == spell)).any():
-            posted = observations.posted_prices()[days]
-            earned = supplier.earnings(posted, used[days], cost, believed)
-            balance += (earned - due) * int(days.sum())
-    if observations.revenue_gaps is not None:
-        balance += float(observations.revenue_gaps[settled].sum())
-    balance -= _capacity_not_saved(supplier, observations, settled, believed)
-    for start, stop in pairwise([*known.other_charges.changes, np.inf]):
-        rise = supplier.in_period(int(start)).fixed_revenue - supplier.fixed_revenue
-        balance += rise * int((settled & (start <= periods) & (periods < stop)).sum())
-    return balance
+class Bookkeeper:
+    """Enters each period once, from the readings up to its end."""
+
+    def __init__(self, cost: Cost) -> None:
+        self._costs = {0: cost}  # by the period from which each has held
+        self._entered: dict[tuple[int, int], float] = {}  # net revenue, by the span of days
+
+    def note_cost(self, period: int, cost: Cost) -> None:
+        if cost is not self._costs[max(self._costs)]:
+            self._costs[period] = cost
+
+    def books(
+        self, supplier: Supplier, seen: Observations, period: int, believed: Callable[[], Demand]
+    ) -> Books:
+        """At the end of `period`. `believed` stands in for peaks that were not recorded."""
+        account, balance = supplier.known.objective, 0.0
+        if account and account.balancing and (due := supplier.objective.net_revenue) is not None:
+            last = period - period % true_up_periods(supplier.known)
+            balance = account.balance
+            for span in _settled_spans(seen, last):
+                if span not in self._entered:
+                    self._entered[span] = self._net_revenue(supplier, seen, *span, believed)
+                balance += (self._entered[span] - due) * (span[1] - span[0])
+        return Books(supplier, self._costs[max(self._costs)], balance, _Usage(supplier, seen))
+
+    def _net_revenue(
+        self,
+        supplier: Supplier,
+        seen: Observations,
+        start: int,
+        stop: int,
+        believed: Callable[[], Demand],
+    ) -> float:
+        assert seen.periods is not None
+        period, prices = int(seen.periods[start]), seen.posted_prices()[start]
+        cost = self._costs[max(since for since in self._costs if since <= period)]
+        days, ledger = _filled(seen[:stop], start), supplier.ledger
+        peak = None if seen.billed_peaks is None else float(seen.billed_peaks[start:stop].mean())
+        if supplier.capacity and (peak is None or np.isnan(peak)):
+            peak = ledger.peak(supplier.market(believed()).at(prices))
+        everyone = Group(period, prices, Sales({EVERYONE: days.mean(axis=0)}))
+        gap = 0.0 if seen.revenue_gaps is None else float(seen.revenue_gaps[start:stop].mean())
+        return ledger.enter([everyone], days, cost, peak).net_revenue + gap
+
+
+def _settled_spans(seen: Observations, last: int) -> Iterator[tuple[int, int]]:
+    """The rows of each period up to `last`, cut again wherever prices changed within one."""
+    if not last or (periods := seen.periods) is None:
+        return
+    rows = np.flatnonzero((periods > 0) & (periods <= last))
+    terms = np.c_[periods, seen.posted_prices()][rows]
+    starts = rows[np.diff(terms, axis=0, prepend=np.nan).any(axis=1)]
+    yield from pairwise([*starts.tolist(), *(rows[-1:] + 1).tolist()])
 
 
 class _Usage(Mapping[str, Array]):
     """Few reviews ask what each class buys, so the readings are added up only then."""
 
-    def __init__(self, supplier: Supplier, observations: Observations, today: Sales) -> None:
-        self._supplier, self._observations, self._today = supplier, observations, today
+    def __init__(self, supplier: Supplier, observations: Observations) -> None:
+        assert supplier.ledger.today is not None
+        self._own, self._seen, self._today = supplier.own, observations, supplier.ledger.today
         stated = {name: np.array(row) for name, row in supplier.known.tariff.sales.items()}
-        self._shares = Sales(stated) if stated and not observations.opening_sales else today
+        self._shares = Sales(stated) if stated and not observations.opening_sales else self._today
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._shares.by_class)
@@ -103,11 +113,10 @@ class _Usage(Mapping[str, Array]):
 
     @cached_property
     def _rows(self) -> dict[str, Array]:
-        days = self._observations.days
-        recent = _filled(self._observations)[days > days.max(initial=0) - 365]
+        days = self._seen.days
+        recent = _filled(self._seen)[days > days.max(initial=0) - 365]
         totals = recent.mean(axis=0) if len(recent) else self._today.total
-        accounts = self._supplier.accounts(self._shares.split(totals))
-        return dict(zip(accounts.names, accounts.use, strict=True))
+        return self._shares.split(totals if self._own is None else totals * self._own)
 
 
 def true_up_periods(known: Known) -> int:
@@ -117,29 +126,10 @@ def true_up_periods(known: Known) -> int:
     return max(periods, known.review_every + 2 * known.notice_periods)
 
 
-def _capacity_not_saved(
-    supplier: Supplier, observations: Observations, days: Mask, believed: Demand | None
-) -> float:
-    """Earnings credit the cut in the peak that all customers would make, but only some moved."""
-    if not (believed and observations.trial):
-        return 0.0
-    market, total = supplier.market(believed), 0.0
-    if (capacity := market.capacity_cost) is None:
-        return 0.0
-    before = market.at(supplier.tariff).quantities_by_day_type
-    tables = observations.posted_prices(), observations.trial.shares_moved(supplier.tariff)
-    spells, lengths = np.unique(np.stack(tables, axis=1)[days], axis=0, return_counts=True)
-    for (prices, shares), length in zip(spells, lengths.tolist(), strict=True):
-        new = market.at(prices)
-        actual = market.supplied(before + shares * (new.quantities_by_day_type - before))
-        total += length * (capacity.at(actual).total - new.capacity_cost)
-    return total
-
-
-def _filled(observations: Observations) -> Array:
-    """A reading that is missing is billed at the product's recent mean."""
-    lost = np.isnan(observations.demands)
-    if not lost.any():
-        return observations.demands
-    usual = recent_demands(observations) * observations.exposure
-    return np.where(lost, usual, observations.demands)
+def _filled(seen: Observations, start: int = 0) -> Array:
+    """The readings from row `start`. One that is missing is billed at the product's recent mean."""
+    demands = seen.demands[start:]
+    lost = np.isnan(demands)
+    if not (lost & np.isfinite(seen.prices[start:])).any():
+        return np.where(lost, 0.0, demands)
+    return np.where(lost, recent_demands(seen) * seen.exposure[start:], demands)

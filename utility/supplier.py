@@ -1,22 +1,23 @@
-"""The supplier's side of the market: its tariff, costs, limits and objective."""
+"""The supplier's side of the market: its ledger, costs, limits and objective."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable
 from copy import copy
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..billing.linear import Accounts, daily_charge
+from ..billing.ledger import Group, Ledger
 from ..case.known import Known
 from ..common.arrays import Array
 from ..market import Cost, Demand, InputError, Market, Objective
 from ..market.search.constraints import Constraints
 from ..market.values.sales import EVERYONE, Sales
-from ..policies.beliefs import FixedDemand
+from ..market.welfare import MarketState
 
 
 class Supplier:
-    """Known tables, as the objects that do the work.
+    """The known part of a case, as the objects that do the work.
 
     Args:
         cost: In place of the scenario's.
@@ -27,77 +28,89 @@ class Supplier:
         self.capacity = None if cost else known.capacity
         if (cost := cost or (known.cost and known.cost.build())) is None:
             raise InputError("the scenario has no [cost] table; add one.")
+        _check_customers(known)
         self.known, self.cost, self.tariff = known, cost, known.menu.prices
         self.current = self.tariff if current is None else current
         rivals = known.limits.competitor
         self.own = np.array([name not in rivals for name in known.products]) if rivals else None
+        self.ledger = Ledger(
+            known.transition,
+            known.customers,
+            known.samples,
+            known.units.kwh,
+            self.own,
+            self.capacity.price if self.capacity else 0.0,
+        )
 
-        self.fixed_charges = self._charges_in(0)
+    def sales_today(self, demand: Demand) -> Sales:
+        """On the starting tariff, were `demand` the truth."""
+        state = self.market(demand).at(self.tariff)
+        return replace(Sales.at(state), peak=self.ledger.peak(state))
 
-    @property
-    def fixed_revenue(self) -> float:
-        return sum(self.fixed_charges.values())
-
-    def in_period(self, period: int) -> "Supplier":
-        """With the other charges of that period. Period 0 has today's."""
-        if (charges := self._charges_in(period)) == self.fixed_charges:
+    def opened(self, today: Sales) -> "Supplier":
+        """With these sales as the meaning of "today", from now on."""
+        if today is self.ledger.today:
             return self
-        later = copy(self)
-        later.fixed_charges = charges
-        return later
-
-    @property
-    def in_the_end(self) -> "Supplier":
-        return self.in_period(self.known.other_charges.changes[-1])
-
-    def _charges_in(self, period: int) -> dict[str, float]:
-        """What each class pays a day, whatever the prices, in the scenario's money."""
-        known, counts = self.known, self.known.customers
-        monthly = {name: known.other_charges.monthly(name, period) for name in counts}
-        if any(monthly.values()) and None in counts.values():
-            where = "tariff.customers" if EVERYONE in counts else "customers in every class"
-            what = "tariff.fixed_charge" if known.tariff.fixed_charge else "a charge per customer"
-            raise InputError(f"{what} needs the number who pay it; set {where}.")
-        return {
-            name: daily_charge(monthly[name]) / known.units.kwh * (count or 0)
-            for name, count in counts.items()
-        }
+        opened = copy(self)
+        opened.ledger = replace(self.ledger, today=today)
+        vars(opened).pop("objective", None)
+        return opened
 
     @cached_property
     def constraints(self) -> Constraints:
         return self.known.limits.constraints(self.known.products, self.current)
 
-    def market(self, demand: Demand, cost: Cost | None = None) -> Market:
-        types = self.known.menu.day_types
-        return Market(demand, cost or self.cost, types, self.own, self.fixed_revenue, self.capacity)
+    def market(self, demand: Demand, cost: Cost | None = None, period: int = 0) -> Market:
+        """With the charges of that period. Period 0 has today's."""
+        ledger, transition = self.ledger, self.known.transition
+        return Market(
+            demand,
+            cost or self.cost,
+            self.known.menu.day_types,
+            self.own,
+            ledger.fixed_revenue(transition.since(period)),
+            self.capacity,
+            self.rebilling(period),
+        )
 
-    def accounts(self, use: Mapping[str, Array]) -> Accounts:
-        """What the classes, or all of them together, buy from this supplier."""
-        bought = {name: row if self.own is None else row * self.own for name, row in use.items()}
-        return Accounts.of(bought, self.charges_of(bought))
+    def final_market(self, demand: Demand) -> Market:
+        """Once every new charge has come in."""
+        return self.market(demand, period=self.known.transition.end)
 
-    def charges_of(self, payers: Iterable[str]) -> dict[str, float]:
-        charges = {EVERYONE: self.fixed_revenue} | self.fixed_charges
-        return {name: charges.get(name, 0.0) for name in payers}
+    def rebilling(self, period: int) -> Callable[[MarketState], float] | None:
+        linear = self.known.transition.is_linear_in(period)
+        return None if linear else partial(self.ledger.rebilling, period)
 
-    def earnings(
-        self, prices: Array, use: Array, cost: Cost | None = None, demand: Demand | None = None
-    ) -> float:
-        """Mean net revenue over actual days, given a row of `use` for each.
-
-        `demand` says how the peak, and so the cost of capacity, answers to prices.
-        """
-        market = self.market(demand or FixedDemand(self.known.day_types.spread(use.mean(0))), cost)
-        return market.takings(np.broadcast_to(prices, use.shape), use)[1]
-
-    def objective(self, today: Sales, demand: Demand | None = None) -> Objective:
-        """The objective, where today's net revenue is what the tariff earns on those sales."""
+    @cached_property
+    def objective(self) -> Objective:
         if (section := self.known.objective) is None:
             raise InputError("the scenario has no [objective] table; add one, such as mu = 0.")
         requirement, types = section.requirement, self.known.day_types
         if requirement == "today":
-            days, opening = today.on_each(types), self.in_period(0)
-            demand = demand or FixedDemand(days)
-            earned = [opening.earnings(self.tariff, day[None], None, demand) for day in days]
-            requirement = float(types.shares @ earned)
+            today = self.ledger.today
+            assert today is not None
+            everyone = [Group(0, self.tariff, today)]
+            entries = [
+                self.ledger.enter(everyone, day[None], self.cost, today.peak)
+                for day in today.on_each(types)
+            ]
+            requirement = float(types.shares @ [entry.net_revenue for entry in entries])
         return Objective(section.weight, requirement, section.exact, section.goal == "least_cost")
+
+
+def opened_supplier(known: Known, demand: Demand, cost: Cost | None = None) -> Supplier:
+    """For one who knows today's true sales."""
+    supplier = Supplier(known, cost)
+    return supplier.opened(supplier.sales_today(demand))
+
+
+def _check_customers(known: Known) -> None:
+    transition, counts = known.transition, known.customers
+    if None not in counts.values():
+        return
+    tariffs = [each for each in (transition.old, transition.new) if each]
+    per_customer = any(transition.fixed.values()) or any(t.charges.demand_charges for t in tariffs)
+    if per_customer:
+        where = "tariff.customers" if EVERYONE in counts else "customers in every class"
+        what = "tariff.fixed_charge" if known.tariff.fixed_charge else "a charge per customer"
+        raise InputError(f"{what} needs the number who pay it; set {where}.")

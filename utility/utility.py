@@ -6,11 +6,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..market import Demand, Estimate, Estimator, Observations, Policy, Review, Step
-from ..market.values.sales import Sales
 from ..policies.beliefs import yearly_demand
-from ..policies.posting import post
 from ..policies.shrinkage import Shrinkage, shrinkage_of
-from .books import Books, keep_books, true_up_periods
+from .bill_cap import ChargesAtReview, post_within_cap
+from .books import Bookkeeper, Books, true_up_periods
 from .supplier import Supplier
 
 
@@ -18,7 +17,6 @@ class Utility:
     """It learns of demand through `observe` alone.
 
     Attributes:
-        costs: Its costs, by the period from which each has held.
         earlier_reviews: Those in its data that came before the rollout began.
     """
 
@@ -27,7 +25,7 @@ class Utility:
     def __init__(self, supplier: Supplier, estimator: Estimator, policy: Policy | None) -> None:
         self.supplier, self.estimator = supplier, estimator
         self.policy = policy or supplier.known.policy.build()
-        self.costs, self.earlier_reviews = {0: supplier.cost}, 0
+        self.bookkeeper, self.earlier_reviews = Bookkeeper(supplier.cost), 0
         self.estimate = Estimate(None, identified=False, reason="there are no readings yet")
 
     def observe(self, observations: Observations) -> Estimate:
@@ -60,11 +58,13 @@ class Utility:
         return shrinkage.demand if (shrinkage := self.shrinkage) else self.estimate.demand
 
     def books(self, period: int) -> Books:
+        """At the end of `period`. Today's sales are on record, or else as now believed."""
         supplier, seen = self.supplier, self.observations
-        if (today := seen.opening_sales) is None:
-            today = Sales.at(supplier.market(self.believed_demand).at(supplier.tariff))
-        believed = self.believed_demand if supplier.capacity else None
-        return keep_books(supplier, seen, today, self.costs, period, believed)
+        today = seen.opening_sales or supplier.sales_today(self.believed_demand)
+        if supplier.capacity and today.peak is None:
+            today = replace(today, peak=supplier.sales_today(self.believed_demand).peak)
+        opened = supplier.opened(today)
+        return self.bookkeeper.books(opened, seen, period, lambda: self.believed_demand)
 
     def first_period(self, stage: int) -> int:
         """The period of the rollout in which the prices of a review come into force."""
@@ -73,11 +73,12 @@ class Utility:
 
     def review(self, stage: int, prices: Array, estimate: Estimate, books: Books) -> Step:
         """One rate review: the policy proposes, and the caps and limits dispose."""
-        supplier, known, objective = self.supplier, self.supplier.known, books.objective
+        supplier, known, objective = books.supplier, self.supplier.known, books.objective
         if known.objective and known.objective.balancing and objective.net_revenue is not None:
             days = true_up_periods(known) * known.days_per_period
             objective = replace(objective, net_revenue=objective.net_revenue - books.balance / days)
-        before, after = (supplier.in_period(self.first_period(stage) - lag) for lag in (1, 0))
+        period = self.first_period(stage)
+        charges = ChargesAtReview(supplier.ledger, list(books.usage), period, prices)
         review = Review(
             stage=stage,
             prices=prices.copy(),
@@ -90,14 +91,15 @@ class Utility:
             max_bill_change=known.limits.max_bill_change,
             tick=known.limits.tick,
             usage=books.usage,
-            fixed_charges=after.charges_of(books.usage),
-            fixed_charges_before=before.charges_of(books.usage),
+            fixed_charges=charges.after(prices),
+            fixed_charges_before=charges.before(),
             day_types=known.menu.day_types,
             own=supplier.own,
             capacity=supplier.capacity,
-            fixed_revenue=after.fixed_revenue,
+            fixed_revenue=supplier.ledger.fixed_revenue(known.transition.since(period)),
+            rebilling=supplier.rebilling(period),
         )
-        return post(review, self.policy.step(review))
+        return post_within_cap(review, self.policy.step(review), charges)
 
     def _as_charged(self) -> Observations:
         """A trial's total answers to the mean price paid, not to the one posted."""

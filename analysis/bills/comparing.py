@@ -5,19 +5,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...billing import Tariff, monthly_bills
-from ...case.average_prices import has_real_tariffs
-from ...case.sampling import Meters, billable, coverage_notes, read_meters
-from ...case.system_load import with_dates
-from ...case.tariffs import old_tariff, posted_tariff, stated_new_tariff
+from ...billing import Tariff
+from ...billing.monthly import bill
+from ...case.event_dates import with_dates
+from ...case.preparing import prepare
+from ...case.records import Records, needed, read_records
+from ...case.sampling import billable
+from ...case.tariffs import old_tariff, stated_new_tariff
 from ...common.progress import task
 from ...market import InputError
-from ...readers import DataSource
 from ...readers.cells.table import counted
+from ...readers.record import MeterRecord
 from ...scenario.scenario import Scenario
 from ...scenario.toml import load_scenario, scenario_for_bills
-from ..results import BillComparison
-from ..solving import solve
+from ..results.bills import BillComparison
+from ..solving import solution_of
 from . import tables as bill_tables
 
 
@@ -56,53 +58,50 @@ def compare_bills(
     else:
         scenario = load_scenario(scenario, settings)
 
-    scenario = with_dates(scenario)
-    before = old if isinstance(old, Tariff) else old_tariff(scenario)
+    records = read_records(scenario, meters=meters if isinstance(meters, pd.DataFrame) else None)
+    scenario = with_dates(scenario, records)
+    before = old if isinstance(old, Tariff) else old_tariff(scenario, records)
     basis, after, notes = "stated", new, list(scenario.notes)
     if not isinstance(after, Tariff):
-        basis, after, notes = _new_tariff(scenario)
-    frame = meters if isinstance(meters, pd.DataFrame) else None
-    result = _compare(scenario, before, after, frame, basis)
+        basis, after, notes = _new_tariff(scenario, records)
+    result = _compare(scenario, records, before, after, basis)
     return replace(
-        result, warnings=[*dict.fromkeys([*result.warnings, *notes])], _own_parts=tuple(own)
+        result, warnings=[*dict.fromkeys([*result.warnings, *notes])], own_parts=tuple(own)
     )
 
 
-def _new_tariff(scenario: Scenario) -> tuple[str, Tariff, list[str]]:
+def _new_tariff(scenario: Scenario, records: Records) -> tuple[str, Tariff, list[str]]:
     stated, solvable = scenario.new_tariff, scenario.demand and scenario.cost and scenario.objective
     if stated and (stated.prices or stated.urdb or not solvable):
-        return "stated", stated_new_tariff(scenario), list(scenario.notes)
+        return "stated", stated_new_tariff(scenario, records), list(scenario.notes)
     if not solvable:
         raise InputError(
             "there is no new tariff to compare; give --new FILE, or [new_tariff], or the [demand], "
             "[cost] and [objective] that optimal prices need."
         )
-    # On linear tariffs the optimum does not depend on the meters, so they are not read for it.
-    solution = solve(scenario.with_settings({} if has_real_tariffs(scenario) else {"bills": None}))
-    first_tier = solution.prices - solution.scenario._other_charges.rises
-    tariff = replace(posted_tariff(scenario, first_tier), name="the optimal prices")
-    return "optimal", tariff, solution.warnings
+    case = prepare(scenario, records)
+    solution, transition = solution_of(case), case.known.transition
+    tariff = transition.tariff_in(transition.end, solution.prices)
+    warnings = [each for each in solution.warnings if each not in solution.bills.notes]
+    return "optimal", replace(tariff, name="the optimal prices"), warnings
 
 
 def _compare(
-    scenario: Scenario, old: Tariff, new: Tariff, frame: pd.DataFrame | None, basis: str
+    scenario: Scenario, records: Records, old: Tariff, new: Tariff, basis: str
 ) -> BillComparison:
-    source, meters = _meters(scenario, old.schedule.timezone, frame)
-    old, new, sample, notes = billable(scenario, source, meters, old, new)
-    before, after = (monthly_bills(t, meters.load, scenario.bills.min_coverage) for t in (old, new))
-    gaps = coverage_notes(meters, sample, before.coverage, scenario.bills.min_coverage)
-    customers = bill_tables.by_customer(meters.names, sample.weights, before, after)
-    groups, ungrouped = bill_tables.by_group(customers, sample, scenario.bills.by)
+    meters, taken = _meters(scenario, records)
+    old, new, old_usage, new_usage, weighting, notes = billable(scenario, records, meters, old, new)
+    before, after = bill(old, old_usage), bill(new, new_usage)
+    customers = bill_tables.by_customer(meters.names, weighting.weights, before, after)
+    groups, ungrouped = bill_tables.by_group(customers, weighting, scenario.bills.by)
     doubts = [
         *(f"Old tariff: {warning}" for warning in old.warnings),
         *(f"New tariff: {warning}" for warning in new.warnings),
+        *taken,
         *notes,
-        *gaps,
-        *meters.notes,
-        *sample.notes,
         *ungrouped,
     ]
-    if (meters.load.kwh < 0).any():
+    if (meters.by_meter.kwh < 0).any():
         doubts.append("Exports are credited at the retail price, as under net metering.")
     if (unshared := customers["change_share"].isna()).any():
         doubts.append(
@@ -114,22 +113,20 @@ def _compare(
         old=old,
         new=new,
         basis=basis,
-        weighted=sample.weight_column is not None,
+        weighted=weighting.weight_column is not None,
         customers=customers.reset_index(drop=True),
         groups=groups,
-        months=bill_tables.by_month(sample.weights, before, after),
-        charges=bill_tables.by_charge(sample.weights, before, after),
+        months=bill_tables.by_month(weighting.weights, before, after),
+        charges=bill_tables.by_charge(weighting.weights, before, after),
         monthly_bills=bill_tables.by_customer_and_month(meters.names, before, after),
         warnings=list(dict.fromkeys(doubts)),
     )
 
 
-def _meters(scenario: Scenario, zone: str, frame: pd.DataFrame | None) -> tuple[DataSource, Meters]:
-    if source := scenario.bills.meters or (None if frame is None else DataSource()):
-        return source, read_meters(source, "bills.meters", zone, frame)
-    if scenario.data:
-        meters = read_meters(scenario.data, "data", zone)
-        if len(meters.names) > 1 or (scenario.tariff.customers or 1) == 1:
-            taken = "With no [bills.meters], each meter in [data] was billed as one customer."
-            return scenario.data, replace(meters, notes=(taken, *meters.notes))
+def _meters(scenario: Scenario, records: Records) -> tuple[MeterRecord, list[str]]:
+    if meters := needed(records.meters):
+        return meters, []
+    alone = (scenario.tariff.customers or 1) == 1
+    if isinstance(data := needed(records.data), MeterRecord) and (len(data.names) > 1 or alone):
+        return data, ["With no [bills.meters], each meter in [data] was billed as one customer."]
     raise InputError("bills need customers' own readings; give --meters FILE, or [bills.meters].")

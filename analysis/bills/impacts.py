@@ -1,91 +1,196 @@
-"""Who pays more and who pays less."""
+"""Who pays more and who pays less, by the ledger."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...billing.linear import share_of
+from ...billing.distribution import share_of
+from ...billing.ledger import Enrolment, Group
+from ...billing.sample import Sample
+from ...case.case import Case
+from ...case.records import needed
+from ...case.typical import SIZES
 from ...common.arrays import Array
 from ...market.units import DAYS_PER_MONTH
 from ...market.values.sales import EVERYONE, Sales
 from ...market.welfare import MarketState
-from ...scenario.scenario import Scenario
 from ...utility.supplier import Supplier
 from ..load_impacts import loads
-from ..results import Bills
-from .customers import customer_groups
+from ..results.bills import Bills
+
+_TYPICAL = {"low use": 0.1, "median use": 0.5, "high use": 0.9}
+
+
+class Stage(NamedTuple):
+    """A market with everybody on the prices and charges of one period."""
+
+    period: int
+    state: MarketState
+
+
+class Wave(NamedTuple):
+    """Customers who join the new tariff together, and for a while pay no more than on the old.
+
+    Attributes:
+        protected: Each stage of that while, with the number of periods that it lasts.
+        share: Of all customers.
+        members: As in `Enrolment`. None is everybody.
+    """
+
+    protected: Sequence[tuple[Stage, int]]
+    share: float = 1.0
+    members: Mapping[str, Array] | None = None
+
+
+class Ending(NamedTuple):
+    """Who is on the new tariff in the end, and the whole market then."""
+
+    enrolment: Enrolment
+    state: MarketState
+
+
+# Each payer's monthly bill on a stage's prices and charges, at some use.
+Billing = Callable[[Stage, Sales], Array]
+
+
+def at_once(case: Case, new: Stage) -> list[Wave]:
+    """Everybody joins at that stage, whose prices then stay."""
+    spells = case.known.transition.spells(new.period, case.scenario.bills.protection_periods)
+    return [Wave([(Stage(period, new.state), count) for period, count in spells.items()])]
 
 
 def bill_impacts(
-    scenario: Scenario,
+    case: Case,
     supplier: Supplier,
-    old: MarketState,
-    new: MarketState,
-    protected: Mapping[int, MarketState],
-    periods: tuple[int, int],
+    old: Stage,
+    new: Stage,
+    waves: Sequence[Wave],
+    enrolled: Ending | None = None,
     shares: Sales | None = None,
     responds: bool = True,
 ) -> Bills:
-    """Compare bills at two states of one market.
+    """Compare bills at two stages of one market.
 
-    A single customer is taken to respond in the same proportions as the whole market.
+    A single customer is on the new tariff, and responds in the same proportions as their class.
 
     Args:
-        protected: The market in each period during which nobody pays more than on the old tariff.
-        periods: Those of `old` and `new`, which settle the charges other than prices.
+        enrolled: If some stay on the old tariff. A class's row then counts them.
         shares: How the classes divide demand, where the market itself does not say.
         responds: False where nothing is known of the response, which is then left blank.
     """
-    units, (since, until), counts = scenario.units, periods, supplier.known.customers
-    everyone = sum(count or 0 for count in counts.values()) if all(counts.values()) else None
-    counts = {EVERYONE: everyone} | counts
-    sales = (shares or Sales.at(old)).split(old.quantities)
-    # A class of known size is shown per customer.
-    scales = np.array([units.kwh / n if (n := counts.get(name)) else 1.0 for name in sales])
-
-    def class_bills(prices: Array, period: int, use: MarketState) -> Array:
-        bought = (shares or Sales.at(use)).split(use.quantities)
-        return supplier.in_period(period).accounts(bought).bills(prices) * scales * DAYS_PER_MONTH
-
-    def compared(bills: Callable[[Array, int, MarketState], Array]) -> pd.DataFrame:
-        old_bills = bills(old.prices, since, old)
-        before, after = (bills(new.prices, until, use) - old_bills for use in (old, new))
-        refunds = (
-            np.maximum(bills(state.prices, period, state) - bills(old.prices, since, state), 0)
-            for period, state in protected.items()
-        )
-        columns = {
-            "old_bill": old_bills,
-            "change_before_response": share_of(before, old_bills),
-            "change_after_response": share_of(after, old_bills) if responds else np.nan,
-            "protection": sum(refunds) * scenario.world.days_per_period / DAYS_PER_MONTH,
-        }
-        return pd.DataFrame(columns)
-
-    each = f"{units.currency} per customer"
-    labels = [("class", name, each if counts.get(name) else units.money) for name in sales]
-    tables, weights = [classes := compared(class_bills)], None
-    groups, notes = customer_groups(scenario, sales, counts)
-    for group in groups:
-        rows = compared(
-            lambda prices, period, use, group=group: group.bills(
-                prices, period, use.quantities / np.maximum(old.quantities, 1e-300)
-            )
-        )
-        refunded, billed = group.weights @ rows[["protection", "old_bill"]].fillna(0).to_numpy()
-        if group.of in sales and billed > 0:
+    comparison = _Comparison(case, supplier, old, new, waves, shares)
+    classes, tables, weights, notes = comparison.by_class(enrolled), [], None, ()
+    for of, kind, shown, sample in _samples(case):
+        rows, refunded = comparison.by_customer(of, sample)
+        if of in classes.index and refunded is not None:
             # Nobody is refunded another's gain, so a class costs what its customers do.
-            row = list(sales).index(group.of)
-            classes.loc[row, "protection"] = classes["old_bill"][row] * refunded / billed
-        shown = list(group.shown.values())
-        labels += [(group.kind, name, each) for name in group.shown]
-        tables.append(rows.iloc[shown])
-        weights = group.weights[shown] if group.kind == "customer" else weights
-    table = pd.DataFrame(labels, columns=["kind", "name", "unit"])
-    table = table.join(pd.concat(tables, ignore_index=True))
-    before, after = loads(supplier, old), loads(supplier, new)
+            classes.loc[of, "protection"] = classes["old_bill"][of] * refunded
+        picked = list(shown.values())
+        tables.append(rows.iloc[picked].set_axis(list(shown)).assign(kind=kind))
+        if kind == "customer":
+            weights, notes = sample.weights if np.ptp(sample.weights) else None, sample.notes
+    table = pd.concat([classes, *tables]).rename_axis("name").reset_index()
+    table.insert(0, "kind", table.pop("kind"))
+    table.insert(2, "unit", table.pop("unit"))
+    if not responds:
+        table["change_after_response"] = np.nan
+    before, after = (loads(supplier, each.state) for each in (old, enrolled or new))
     peak_change = float(after.max() / before.max() - 1) if responds else None
-    remarks = tuple(note for note in dict.fromkeys(notes) if note not in scenario.notes)
-    uneven = weights if weights is not None and np.ptp(weights) else None
-    return Bills(table, peak_change, scenario.products[before.argmax()], remarks, uneven)
+    remarks = tuple(note for note in dict.fromkeys(notes) if note not in case.notes)
+    return Bills(table, peak_change, case.scenario.products[before.argmax()], remarks, weights)
+
+
+class _Comparison:
+    def __init__(
+        self,
+        case: Case,
+        supplier: Supplier,
+        old: Stage,
+        new: Stage,
+        waves: Sequence[Wave],
+        shares: Sales | None,
+    ) -> None:
+        self.known, self.ledger, self.shares = case.known, supplier.ledger, shares
+        self.old, self.new, self.waves = old, new, waves
+        self.per_customer = f"{case.known.units.currency} per customer"
+
+    def use(self, stage: Stage) -> Sales:
+        state = stage.state
+        return Sales(self.shares.split(state.quantities)) if self.shares else Sales.at(state)
+
+    def by_class(self, enrolled: Ending | None) -> pd.DataFrame:
+        """A class of known size is shown per customer."""
+        ledger, units, before = self.ledger, self.known.units, self.use(self.old)
+        counts = dict(self.known.customers)
+        counts[EVERYONE] = all(counts.values()) and sum(count or 0 for count in counts.values())
+        sizes = [counts.get(name) for name in before.by_class]
+        scales = DAYS_PER_MONTH * np.array([units.kwh / size if size else 1.0 for size in sizes])
+
+        def monthly(groups: list[Group]) -> Array:
+            return scales * [row.sum() for row in ledger.charges(groups).values()]
+
+        def everybody(stage: Stage, use: Sales) -> Array:
+            return monthly([Group(stage.period, stage.state.prices, use, use)])
+
+        def as_enrolled(stage: Stage, use: Sales) -> Array:
+            assert enrolled is not None
+            terms = ledger, stage.period, stage.state.prices
+            return monthly(enrolled.enrolment.groups(*terms, use, before))
+
+        table = self._changes(everybody, as_enrolled if enrolled else everybody)
+        table["protection"] = 0 * scales + sum(
+            refunds * [wave.members[name].sum() if wave.members else 1 for name in before.by_class]
+            for wave, refunds in self._refunds(everybody)
+        )
+        table["unit"] = [self.per_customer if size else units.money for size in sizes]
+        return table.set_axis(list(before.by_class)).assign(kind="class")
+
+    def by_customer(self, of: str, sample: Sample) -> tuple[pd.DataFrame, float | None]:
+        """Also what protection costs their class, as a share of its monthly bill."""
+
+        def bills(stage: Stage, use: Sales) -> Array:
+            terms = stage.period, stage.state.prices, self.ledger.growth(of, use)
+            return sample.bills(self.known.transition, *terms).sum(axis=1)
+
+        table, refunds = self._changes(bills, bills), list(self._refunds(bills))
+        joined = sum(wave.share for wave in self.waves)
+        table["protection"] = sum(wave.share / joined * each for wave, each in refunds) + 0.0
+        table["unit"], billed = self.per_customer, sample.shares @ table["old_bill"]
+        if of != EVERYONE or self.ledger.samples.get(of) is sample:
+            weights = [wave.members[of] if wave.members else sample.shares for wave in self.waves]
+        else:
+            weights = [wave.share * sample.shares for wave in self.waves]
+        refunded = sum(row @ each for row, (_, each) in zip(weights, refunds, strict=True))
+        return table, float(refunded / billed) if billed > 0 else None
+
+    def _changes(self, old_bills: Billing, new_bills: Billing) -> pd.DataFrame:
+        before, after = self.use(self.old), self.use(self.new)
+        old = old_bills(self.old, before)
+        changes = (share_of(new_bills(self.new, use) - old, old) for use in (before, after))
+        names = "old_bill", "change_before_response", "change_after_response"
+        return pd.DataFrame(dict(zip(names, (old, *changes), strict=True)))
+
+    def _refunds(self, bills: Billing) -> Iterator[tuple[Wave, Array]]:
+        months = self.known.days_per_period / DAYS_PER_MONTH
+        for wave in self.waves:
+            refunds = 0 * bills(self.old, self.use(self.old))
+            for stage, periods in wave.protected:
+                use = self.use(stage)
+                refunds += (
+                    periods * months * np.maximum(bills(stage, use) - bills(self.old, use), 0)
+                )
+            yield wave, refunds
+
+
+def _samples(case: Case) -> Iterator[tuple[str, str, dict[str, int], Sample]]:
+    """Each one's class and kind, and the row of each customer who is shown, by name."""
+    meters = needed(case.meters)
+    for name, sample in case.known.samples.items():
+        if sample is not meters:
+            prefix = "" if name == EVERYONE else f"{name}, "
+            shown = {prefix + label: int(share * SIZES) for label, share in _TYPICAL.items()}
+            yield name, "typical", shown, sample
+    if meters:
+        yield EVERYONE, "customer", {name: row for row, name in enumerate(meters.names)}, meters

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...billing import MonthlyBills
-from ...billing.distribution import bands, quantiles
-from ...billing.linear import share_of
+from ...billing.distribution import bands, quantiles, share_of
 from ...billing.monthly import PARTS
-from ...case.sampling import Sample
+from ...case.sampling import Weighting
 from ...common.arrays import Array
 from ...market.values.sales import EVERYONE
 
@@ -50,14 +49,14 @@ def by_customer(
 
 
 def by_group(
-    customers: pd.DataFrame, sample: Sample, wanted: str | Sequence[str] | None
+    customers: pd.DataFrame, weighting: Weighting, wanted: str | Sequence[str] | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Everyone, then each decile of use, then each attribute. Also notes of those passed over."""
     groupings: list[tuple[str, Any]] = [("", [EVERYONE] * len(customers))]
     groupings.append((DECILE, pd.Categorical(customers["decile"]).rename_categories(str)))
     notes = []
-    if known := sample.attributes:
-        names = [name for name in known.labels.columns if name != sample.weight_column]
+    if known := weighting.attributes:
+        names = [name for name in known.labels.columns if name != weighting.weight_column]
         if wanted is not None:
             listed = [wanted] if isinstance(wanted, str) else wanted
             names = list(dict.fromkeys(known.column("bills.by", name) for name in listed))

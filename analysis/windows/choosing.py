@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...case.preparing import prepare
+from ...case.records import read_records
 from ...common.progress import task
 from ...market import InputError, NoAnswerError, RatestepError, Schedule
 from ...scenario.scenario import Scenario
 from ...scenario.tables.cost import Wholesale
 from ...scenario.toml import load_scenario
-from ..results import Solution, WindowChoice
-from ..solving import solve
+from ..results.solution import Solution, WindowChoice
+from ..solving import solution_of
 from .placing import Placing, hours_text, movable, placed
 from .setting import Setting
 from .trials import Trial, Trials, gain_of
@@ -41,7 +43,8 @@ def choose_window(
         NoAnswerError: No window has an optimum within the limits.
     """
     given = load_scenario(scenario)
-    setting = Setting.of(given)
+    records = read_records(given)
+    setting = Setting.of(given, records)
     schedule, groups = movable(setting.scenario, product, seasons)
     place = given.products.index(product)
     sign = 1 if _is_dear(setting, place) else -1
@@ -76,7 +79,7 @@ def choose_window(
     for placing in ranked(trials)[:_MOST_SOLVED]:
         if (trial := trials[placing]).gain >= bar:
             written = _written(setting, placed(schedule, groups[season], placing), trial)
-            solved = solve(written.with_settings({"bills": None}))
+            solved = solution_of(prepare(written, records))
             answers[placing] = written, solved
             peak = solved.load.peak.change if solved.load.peak else trial.peak_change
             trials[placing] = trial._replace(
@@ -108,7 +111,7 @@ def choose_window(
         candidates=pd.DataFrame(rows),
         solution=solution,
         warnings=[*setting.notes, *solution.warnings],
-        _today=[w.hours for w in given.schedule.windows if w.product == product],  # pyright: ignore[reportOptionalMemberAccess]
+        current_hours=[w.hours for w in given.schedule.windows if w.product == product],  # pyright: ignore[reportOptionalMemberAccess]
     )
 
 
@@ -121,8 +124,9 @@ def _is_dear(setting: Setting, place: int) -> bool:
     if re.search("peak|critical|night", name):
         return not re.search("off|night", name)
     assert known.schedule is not None
-    owners = known.schedule.assign(pd.DatetimeIndex(setting.costs.index), known.products)
-    return bool(setting.costs[owners == place].mean() >= setting.costs.mean())
+    costs = setting.costs["cost"]
+    owners = known.schedule.assign(pd.DatetimeIndex(costs.index), known.products)
+    return bool(costs[owners == place].mean() >= costs.mean())
 
 
 def _try_all(trials: Trials) -> dict[Placing, Trial]:
@@ -148,8 +152,12 @@ def _written(setting: Setting, schedule: Schedule, trial: Trial) -> Scenario:
         numbers = {"quantities": trial.quantities, "prices": setting.demand.prices}
         tables = ["demand", "estimator.prior"] if scenario.estimator.prior else ["demand"]
         settings = {f"{table}.{key}": value for table in tables for key, value in numbers.items()}
-    if not isinstance(scenario.cost, Wholesale):
-        settings["cost.marginal"] = trial.marginal.round(9)
+    if setting.restated or not isinstance(scenario.cost, Wholesale):
+        cost = setting.supplier.known.cost
+        assert cost is not None
+        settings["cost"] = cost.model_dump(exclude_unset=True) | {
+            "marginal": trial.marginal.round(9)
+        }
     table = schedule.model_dump(exclude_defaults=True)
     with suppress(InputError):  # it outranks other windows only if it has to
         plain = [window | {"outranks": None} for window in table["windows"]]

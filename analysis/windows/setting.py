@@ -1,27 +1,28 @@
 """A scenario made ready for moving a window: nothing in it may depend on where the window is."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from ...billing.tariff import is_timed
+from ...case.case import Case
+from ...case.costs import costs_by_hour
+from ...case.event_dates import with_dates
 from ...case.known import Known
-from ...case.parts import true_demand
-from ...case.preparing import resolve
-from ...case.system_load import with_dates
+from ...case.preparing import prepare
+from ...case.records import Records, needed
+from ...case.tariffs import on_products
 from ...common.arrays import Array
-from ...market import CESDemand, InputError, Objective
+from ...market import CESDemand, InputError
 from ...market.hourly_load import HourlyLoad
-from ...market.units import KWH_PER
-from ...market.values.sales import Sales
-from ...readers.wholesale import read_wholesale, wholesale_series
+from ...market.welfare import costless
+from ...readers.wholesale import wholesale_series
 from ...scenario.scenario import Scenario
 from ...scenario.tables.cost import Constant, Wholesale
 from ...scenario.tables.demand import CES, Calibrated
-from ...utility.supplier import Supplier
-
-_SAME_SIZE = 0.02
+from ...utility.supplier import Supplier, opened_supplier
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,69 +30,92 @@ class Setting:
     """Demand and cost by the hour, from which any schedule's products can be made.
 
     Attributes:
-        scenario: On a flat tariff, with demand to be calibrated. It still names its files.
-        load: At that flat price.
-        energy: The demand, in the scenario's units, that stands for one MWh of `load`.
-        costs: Marginal costs per kWh, without any adder, by time.
+        scenario: On a tariff that is flat through the day, with a calibrated demand. It still
+            names its files.
+        use: In each row of the load, as energy an hour. Today's products add up to their demand.
+        costs: Marginal costs per kWh, without any adder, and their weights, by time.
         stated: Whether quantities must be written out, as the data alone would not give them.
+        restated: Whether use is at other prices than it was read under, so that costs, which it
+            weights, must be written out too.
     """
 
     scenario: Scenario
     supplier: Supplier
-    objective: Objective
     demand: Calibrated
     load: HourlyLoad
-    energy: float
-    costs: pd.Series
+    use: Array
+    costs: pd.DataFrame
     stated: bool
+    restated: bool
     notes: list[str]
 
     @classmethod
-    def of(cls, given: Scenario) -> Self:
-        given = with_dates(given)
-        scenario = resolve(given, hourly=True)
-        known, truth = Known.of(scenario), true_demand(scenario)
-        if known.shape is None:
-            unread = [note for note in scenario.notes if "[data]" in note]
+    def of(cls, given: Scenario, records: Records) -> Self:
+        given = with_dates(given, records)
+        case = prepare(given, records)
+        if case.known.shape is None:
+            unread = [note for note in case.notes if "[data]" in note]
             raise InputError(
                 "choosing a window needs a [schedule], and readings by the hour or finer in "
                 f"[data]. {' '.join(unread)}".strip()
             )
-        supplier, shape = Supplier(known), known.shape
-        market, tariff = supplier.market(truth), supplier.tariff
-        sold = market.at(tariff).quantities
-        is_flat = np.ptp(tariff) < 1e-9
-        flat = tariff if is_flat else np.full(len(sold), round(tariff @ sold / sold.sum(), 9))
-
-        as_read = shape.as_read(truth)
-        mw = shape.at(market.at(flat).quantities_by_day_type, shape.per_unit(as_read))
-        energy = KWH_PER["MWh"] / known.units.kwh
-        size = as_read[shape.load.days].sum(axis=1).mean() / (24 * shape.load.mw.mean() * energy)
-        resized = abs(size - 1) > _SAME_SIZE
-        demand = _calibrated(scenario, known).model_copy(update={"prices": flat.tolist()})
-        settings: dict[str, Any] = {
-            "demand": demand.model_dump(exclude={"prices"}, exclude_defaults=True)
-            | {"model": "calibrated"},
-            "tariff.prices": flat,
-            "tariff.fixed_charge": scenario.tariff.fixed_charge or None,
-            **dict.fromkeys(("old_tariff", "new_tariff", "tariff.current", "tariff.sales")),
-            **dict.fromkeys(("uncertainty.parameters", "uncertainty.covariance")),
-        }
-        if prior := given.estimator.prior:  # it too must be calibrated to the new products
-            kept = prior.model_dump(exclude={"quantities", "prices"}, exclude_unset=True)
-            settings["estimator.prior"] = kept if isinstance(prior, Calibrated) else None
-        levelled = replace(known, tariff=known.tariff.model_copy(update={"prices": flat.tolist()}))
+        settings, flat = _levelled(given, case)
+        scenario = given.with_settings(settings)
+        level = prepare(scenario, records)
+        known, demand = level.known, level.scenario.demand
+        assert known.shape and isinstance(demand, Calibrated) and demand.quantities
+        load, owners, types = known.shape.load, known.shape.owners, known.day_types
+        used, read = (np.bincount(owners, each, len(known.products)) for each in (load.mw, None))
+        per_hour = demand.quantities / (types.shares @ types.hours)
+        use = load.mw * np.divide(per_hour * read, used, out=0 * used, where=used > 0)[owners]
         return cls(
-            given.with_settings(settings),
-            Supplier(levelled),
-            supplier.objective(Sales.at(market.at(tariff)), truth),
+            scenario,
+            opened_supplier(known, level.demand),
             demand,
-            replace(shape.load, mw=mw, paid=None),
-            energy * (size if resized else 1),
-            _costs(given, known),
-            resized or not is_flat or shape.load.paid is not None,
-            _notes(given, None if is_flat else flat),
+            load,
+            use,
+            _costs(records, known, load.mw if flat is None else use),
+            "quantities" in settings["demand"],
+            flat is not None,
+            _notes(given, flat),
         )
+
+
+def _levelled(given: Scenario, case: Case) -> tuple[dict[str, Any], float | None]:
+    """The settings that free a scenario of today's hours; and its flat price, if it needed one."""
+    known, old = case.known, case.known.transition.old
+    assert old and known.hourly_load
+    tariff, demand = known.menu.prices, _calibrated(case.scenario, known)
+    market = costless(case.demand, known.menu.day_types)
+    sold, flat = market.at(tariff).quantities, None
+    settings: dict[str, Any] = dict.fromkeys(
+        ("tariff.current", "tariff.sales", "uncertainty.parameters", "uncertainty.covariance")
+    )
+    by_urdb = given.old_tariff and given.old_tariff.urdb
+    if is_timed(old) if by_urdb else np.ptp(old.prices) > 1e-9:
+        flat = round(float(tariff @ sold / sold.sum()), 9)
+        tariff = np.full(len(sold), flat)
+        settings |= _flat_old_tariff(case) if given.old_tariff else {"tariff.prices": tariff}
+    table = demand.model_dump(exclude={"prices"}, exclude_defaults=True) | {"model": "calibrated"}
+    from_data = isinstance(own := given.demand, Calibrated) and not (own.quantities or own.prices)
+    numbers = {}
+    if flat is not None or not from_data or known.hourly_load.paid is not None:
+        numbers = {"quantities": market.at(tariff).quantities, "prices": tariff}
+    if prior := given.estimator.prior:  # it too must be calibrated to the new products
+        kept = prior.model_dump(exclude={"quantities", "prices"}, exclude_unset=True)
+        settings["estimator.prior"] = kept if isinstance(prior, Calibrated) else None
+    return settings | {"demand": table | numbers}, flat
+
+
+def _flat_old_tariff(case: Case) -> dict[str, Any]:
+    """With all its other charges, and one first-tier price that collects as much as its own."""
+    old, samples = case.known.transition.old, case.known.samples.values()
+    assert old is not None
+    kwh = np.sum([each.payers.total(each.payers.old.kwh) for each in samples if each.payers], 0)
+    prices = np.full(len(case.known.products), round(float(old.prices @ kwh / kwh.sum()), 9))
+    charges = on_products(old, case.scenario, prices).charges.model_dump(exclude_defaults=True)
+    table = charges | {"prices": prices, "fixed_charge": old.fixed_charge}
+    return {"old_tariff": table, "tariff.prices": None}
 
 
 def _calibrated(scenario: Scenario, known: Known) -> Calibrated:
@@ -109,33 +133,27 @@ def _calibrated(scenario: Scenario, known: Known) -> Calibrated:
     )
 
 
-def _costs(given: Scenario, known: Known) -> pd.Series:
+def _costs(records: Records, known: Known, weights: Array) -> pd.DataFrame:
+    """Weighted as `prepare` weights them: by the load, unless it has too few hours with a price."""
     assert known.shape is not None and known.schedule is not None
     if not isinstance(known.cost, Constant):
         raise InputError(
             'this [cost] does not say what an hour costs; use model = "wholesale" or "constant".'
         )
-    series = None
-    if isinstance(given.cost, Wholesale):
-        prices = read_wholesale(given.cost, known.products, known.schedule.timezone)
-        series = wholesale_series(prices, known.schedule)
-    if series is None:
-        marginal: Array = np.broadcast_to(known.cost.marginal, len(known.products))
-        series = pd.Series(marginal[known.shape.owners], known.shape.load.times)
-    return series
+    load, prices = known.shape.load, needed(records.wholesale)
+    if prices is None or prices.places is not None:
+        hourly = np.broadcast_to(known.cost.marginal, len(known.products))[known.shape.owners]
+    elif (hourly := costs_by_hour(prices, load, known.schedule, known.products)) is None:
+        return pd.DataFrame({"cost": wholesale_series(prices, known.schedule), "weight": 1.0})
+    return pd.DataFrame({"cost": hourly, "weight": weights}, load.times).dropna()
 
 
-def _notes(given: Scenario, flat: Array | None) -> list[str]:
+def _notes(given: Scenario, flat: float | None) -> list[str]:
     notes = []
     if flat is not None:
         notes.append(
             f"Today's prices belong to today's hours, so every gain is against a flat "
-            f"{flat[0]:.4g} that collects as much. The scenario written starts from that price."
-        )
-    if given.old_tariff or given.new_tariff:
-        notes.append(
-            "The search, and the scenario written, use average prices in place of [old_tariff] "
-            "and [new_tariff]."
+            f"{flat:.4g} that collects as much. The scenario written starts from that price."
         )
     if not isinstance(given.cost, Wholesale):
         notes.append(

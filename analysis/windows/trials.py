@@ -1,4 +1,4 @@
-"""The optimum for each placing of a window, without reading the files again.
+"""A quick stand-in for the optimum at each placing of a window. The best are then solved in full.
 
 Every hour of the day is either inside the window or not. So load, costs and the calendar are
 tallied twice, with the window open all day and with it shut, and each placing picks from the two.
@@ -45,27 +45,30 @@ class Trials:
         actual = _shut_and_open(schedule, places)
         usual = _shut_and_open(with_usual_events(schedule, dates), places)
         self.owners = np.array([each.assign(load.times, self.products) for each in actual])
-        self.load = self._tally(actual, pd.Series(load.mw, load.times))
-        self.costs = self._tally(actual, setting.costs)
+        self.load = self._tally(actual, pd.Series(setting.use, load.times))
+        self.costs = self._tally(actual, setting.costs["cost"], setting.costs["weight"].to_numpy())
         self.days, self.day_layouts = self._layouts(actual, load.dates)
         kinds, self.layouts = self._layouts(usual, dates)
         self.counts = np.bincount(kinds).astype(float)
+        supplier = setting.supplier
+        self.final_charges = supplier.ledger.fixed_revenue(supplier.known.transition.end)
 
     def attempt(self, inside: Mask, start: Array) -> Trial | None:
         """With the window in those hours of the day; None if some product would have none."""
         setting, supplier, pick = self.setting, self.setting.supplier, (inside.astype(int), _HOURS)
         types = DayTypes.tally(self.layouts[pick].sum(axis=0), self.counts)
         (used, read), (paid, priced) = self.load[pick].sum(axis=0), self.costs[pick].sum(axis=0)
-        if not (types.offered.any(axis=0).all() and priced.all() and (used > 0).all()):
+        if not (types.offered.any(axis=0).all() and (priced > 0).all() and (used > 0).all()):
             return None
-        quantities = setting.energy * used / read * (types.shares @ types.hours)
+        quantities = used / read * (types.shares @ types.hours)
         shape = self._shape(inside, types)
         market = self._market(quantities, paid / priced, types, shape)
-        today = market.at(supplier.tariff)
-        objective = setting.objective
+        today, objective = market.at(supplier.tariff), supplier.objective
         if supplier.known.objective and supplier.known.objective.requirement == "today":
             objective = replace(objective, net_revenue=today.net_revenue)
-        best = checked_optimum(supplier, market, objective, start).state
+        best = checked_optimum(
+            supplier, market.smoothed(self.final_charges), objective, start
+        ).state
         after = shape.at(best.quantities_by_day_type, shape.per_unit(shape.as_read(market.demand)))
         peak_change = after.max() / setting.load.mw.max() - 1
         gain = gain_of(today, best, objective.beta if objective.net_revenue is None else 0.0)
@@ -79,21 +82,25 @@ class Trials:
         return LoadShape.of(load, owners, hours, types, supplier.tariff, rebound)
 
     def _market(self, quantities: Array, costs: Array, types: DayTypes, shape: LoadShape) -> Market:
-        supplier, varied = self.setting.supplier, types if len(types.shares) > 1 else None
-        menu = Menu(self.products, supplier.tariff, varied, types)
+        supplier = self.setting.supplier
+        menu = Menu.of(self.products, supplier.tariff, types)
         demand = self.setting.demand.model_copy(update={"quantities": quantities}).build(menu)
         cost = supplier.known.cost.model_copy(update={"marginal": costs}).build()  # pyright: ignore[reportOptionalMemberAccess]
         capacity = supplier.capacity and replace(
             supplier.capacity, types=types, shape=shape, tie=_TIE
         )
-        return replace(supplier.market(demand, cost), day_types=varied, capacity=capacity)
+        market = supplier.market(demand, cost)
+        return replace(market, day_types=menu.day_types, capacity=capacity, rebilling=None)
 
-    def _tally(self, pair: list[Schedule], values: pd.Series) -> Array:
-        """By shut or open, and hour of the day: each product's sum of the values, and count."""
+    def _tally(
+        self, pair: list[Schedule], values: pd.Series, weights: Array | None = None
+    ) -> Array:
+        """By shut or open, and hour: each product's weighted sum, and its sum of weights."""
         times, count = pd.DatetimeIndex(values.index), len(self.products)
         hours = np.asarray(times.hour)  # pyright: ignore[reportAttributeAccessIssue]
         cells = [hours * count + each.assign(times, self.products) for each in pair]
-        tables = [[np.bincount(c, w, 24 * count) for w in (values, None)] for c in cells]
+        terms = (values if weights is None else values * weights), weights
+        tables = [[np.bincount(c, each, 24 * count) for each in terms] for c in cells]
         return np.array(tables, dtype=float).reshape(2, 2, 24, count).swapaxes(1, 2)
 
     def _layouts(self, pair: list[Schedule], dates: Dates) -> tuple[Index, Array]:

@@ -15,7 +15,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
-from ...common.section import Section
+from ...common.section import Chosen, Section
 from .public_holidays import holiday_notes, holidays_in
 from .window import (
     DAY_NAMES,
@@ -60,9 +60,9 @@ class Schedule(Section):
     """
 
     timezone: Timezone
-    windows: tuple[Window, ...] = Field(default=(), max_length=1000)
-    holidays: tuple[str, ...] | None = None
-    default: str | None = Field(default=None, min_length=1)
+    windows: Chosen[tuple[Window, ...]] = Field(default=(), max_length=1000)
+    holidays: Chosen[tuple[str, ...] | None] = None
+    default: Chosen[str | None] = Field(default=None, min_length=1)
     years: tuple[date, ...] | None = Field(default=None, min_length=1, max_length=200)
 
     @field_validator("years", mode="before")

@@ -16,6 +16,7 @@ from .newton import Lagrangian, maximise
 
 _MAX_ROUNDS = 30
 _NEAR_ENOUGH = 1e-7  # of revenue
+_FLATTEST = 0.1  # keeps a secant's step within ten times the miss
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,40 @@ def optimal_prices(
     """
     constraints = constraints or Constraints.none(len(start))
     state = market.at(constraints.nearest(_where_all_sell(market, np.array(start, dtype=float))))
+    search = _through_stand_ins if market.rebilling else _smooth_optimum
+    return search(state, objective, constraints)
+
+
+def _through_stand_ins(
+    state: MarketState, objective: Objective, constraints: Constraints
+) -> Optimum:
+    """Solve with the other charges held at a guess, until they are what the answer is billed.
+
+    The guesses follow the secant method: lower prices bring more top-ups to a minimum.
+    """
+    market, guess, last = state.market, state.other_charges, None
+    for _ in range(_MAX_ROUNDS):
+        failure = None
+        try:
+            best = _smooth_optimum(market.smoothed(guess).at(state.prices), objective, constraints)
+        except OutOfReachError as error:
+            best, failure = error.nearest, error
+        best = replace(best, state=(state := market.at(best.prices)))
+        miss = state.other_charges - guess
+        if objective.net_revenue is None or abs(miss) <= _NEAR_ENOUGH / 10 * abs(state.revenue):
+            if failure:
+                failure.nearest = best
+                raise failure
+            return best
+        slope = (last[1] - miss) / (guess - last[0]) if last else 1.0
+        last, guess = (guess, miss), guess + miss / max(slope, _FLATTEST)
+    raise NoAnswerError(
+        "the search for prices that meet the revenue requirement did not settle, as minimum "
+        "charges make up nearly all of any cut in them; lower the minimum."
+    )
+
+
+def _smooth_optimum(state: MarketState, objective: Objective, constraints: Constraints) -> Optimum:
     if objective.net_revenue is None:
         beta = objective.beta
         state = maximise(Lagrangian(objective.weights(beta)), state, constraints)

@@ -35,8 +35,10 @@ class Observations:
         replayed: The days are simulated, but their ups and downs are those of real load.
         trial: The parts of `demands`, where customers were offered different prices. `prices`
             are then the new ones, which not everybody paid.
-        revenue_gaps: From the books, in a rollout by waves: each day's revenue, less what it would
-            have been with everybody billed on the new tariff.
+        revenue_gaps: From a rollout's billing: each day's revenue, less what its total use would
+            bring with everybody on the new tariff, and tiers and minimums as at today's use.
+        billed_peaks: From a rollout's invoices: the load, in energy an hour, on which each day's
+            capacity was paid for.
     """
 
     products: tuple[str, ...]
@@ -56,6 +58,7 @@ class Observations:
     replayed: bool = False
     trial: Trial | None = None
     revenue_gaps: Array | None = None
+    billed_peaks: Array | None = None
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -127,6 +130,8 @@ class Observations:
             "temperature": None if self.temperature is None else self.temperature[day],
             "control": None if self.control is None else self.control[day, product],
             "revenue_gap": None if self.revenue_gaps is None else self.revenue_gaps[day],
+            "billed_peak": None if self.billed_peaks is None else self.billed_peaks[day],
+            "last_year_billed_peak": self.opening_sales and self.opening_sales.peak,
         }
         for name, sales in self.opening_sales.by_class.items() if self.opening_sales else ():
             columns["last_year" if name == EVERYONE else f"last_year[{name}]"] = sales[product]

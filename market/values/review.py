@@ -1,6 +1,6 @@
 """What a policy is told at a rate review, and what it answers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -11,7 +11,7 @@ from ..cost import Cost
 from ..demand.protocol import Demand
 from ..objective import Objective
 from ..search.constraints import Constraints
-from ..welfare import Market
+from ..welfare import Market, MarketState
 from .estimate import Estimate
 from .observations import Observations
 
@@ -27,7 +27,7 @@ class Review:
         constraints: The standing limits on prices.
         max_change: The cap on each price's change, as a share.
         usage: Each customer class's recent daily use of each product.
-        fixed_charges: What each class pays a day in fixed charges, with the new prices.
+        fixed_charges: What each class pays a day besides use × prices, with the new prices.
         fixed_charges_before: The same until then, if they change with this step.
     """
 
@@ -48,12 +48,12 @@ class Review:
     fixed_revenue: float = 0.0
     fixed_charges_before: Mapping[str, float] | None = None
     capacity: Capacity | None = None
+    rebilling: Callable[[MarketState], float] | None = None
 
     def market(self, demand: Demand) -> Market:
         """The utility's market, were `demand` the truth."""
-        return Market(
-            demand, self.cost, self.day_types, self.own, self.fixed_revenue, self.capacity
-        )
+        charges = self.fixed_revenue, self.capacity, self.rebilling
+        return Market(demand, self.cost, self.day_types, self.own, *charges)
 
 
 @dataclass(frozen=True, eq=False)

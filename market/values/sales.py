@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -16,10 +17,16 @@ EVERYONE = "all customers"
 
 @dataclass(frozen=True, eq=False)
 class Sales:
-    """Each class's quantity of each product and, if known, the total on each type of day."""
+    """Each class's quantity of each product.
+
+    Attributes:
+        by_day_type: The total on each type of day, if known.
+        peak: The load, in energy an hour, on which capacity was paid for, if known.
+    """
 
     by_class: Mapping[str, Array]
     by_day_type: Array | None = None
+    peak: float | None = None
 
     @classmethod
     def at(cls, state: MarketState) -> Self:
@@ -33,7 +40,7 @@ class Sales:
 
     @property
     def total(self) -> Array:
-        return np.sum(list(self.by_class.values()), axis=0)
+        return reduce(np.add, self.by_class.values())
 
     def on_each(self, types: DayTypes) -> Array:
         """The total on each type of day, shared out by hours where it is not known."""

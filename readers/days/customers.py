@@ -34,7 +34,7 @@ def mean_days(
     used = np.nansum(days.kwh * days.spans[:, None], axis=1)
     rates = ratio(used, (np.isfinite(days.kwh) * exposure).sum(axis=1))
     usual = exposure.sum(axis=0) / days.spans.sum()
-    names = pd.Index([name or "customer" for name in readings.meters], name="customer")
+    names = pd.Index(record.names, name="customer")
     frame = pd.DataFrame(np.where(usual > 0, rates * usual, 0), names, list(products))
 
     notes = [*readings.warnings, *days.notes]

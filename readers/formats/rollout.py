@@ -1,8 +1,10 @@
 """A rollout's own `observations.csv`, read back exactly."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -18,10 +20,23 @@ from ..source import DataSource
 from ..times.stamps import DAY
 from ..times.wall_times import read_times
 
-_REQUIRED = {"date", "period", "product", "price", "demand"}
+_FIRST_HEADINGS = ("date", "period", "product", "price", "demand")
+_REQUIRED = set(_FIRST_HEADINGS)
 _OPTIONAL = {"offered", "replayed", "temperature", "control", "revenue_gap"}
+_OPTIONAL |= {"billed_peak", "last_year_billed_peak"}
 _OPENING_SALES = re.compile(r"last_year(?:\[(.+)\])?")
 _OF_AN_ARM = re.compile(r"(price|uptake|demand)\[([^]]+)\](\[\d+\])?")
+
+
+def is_as_written(headings: Iterable[object]) -> bool:
+    """Whether a table begins exactly as a rollout writes it, whatever options go with it."""
+    return tuple(headings)[: len(_FIRST_HEADINGS)] == _FIRST_HEADINGS
+
+
+def is_rollout_file(path: Path) -> bool:
+    with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as file:
+        return is_as_written(file.readline(100).strip().split(","))
+    return False
 
 
 def is_rollout(table: Table, source: DataSource) -> bool:
@@ -67,6 +82,8 @@ def read_rollout(table: Table, products: Sequence[str]) -> Observations:
         if (match := _OPENING_SALES.fullmatch(name))
     }
     whole = opening and np.isfinite(list(opening.values())).all()
+    peaks = daily("last_year_billed_peak")
+    peak = None if peaks is None or np.isnan(peaks).all() else float(np.nanmax(peaks))
     return Observations(
         tuple(products),
         dates,
@@ -78,9 +95,10 @@ def read_rollout(table: Table, products: Sequence[str]) -> Observations:
         periods=np.nanmax(spread("period"), axis=1).astype(np.intp),
         notes=tuple(table.notes),
         replayed="replayed" in columns,
-        opening_sales=Sales(opening) if whole else None,
+        opening_sales=Sales(opening, peak=peak) if whole else None,
         trial=_trial(table, spread),
         revenue_gaps=None if (gaps := daily("revenue_gap")) is None else np.nan_to_num(gaps),
+        billed_peaks=daily("billed_peak"),
     )
 
 

@@ -36,7 +36,7 @@ def comparison(study: Study) -> Figure:
             "Not knowing demand": "loss_from_ignorance_mean",
         },
     }
-    keys = list(study._cells[0].settings)
+    keys = list(study.settings[0])
     names = (
         [", ".join(map(str, row)) for row in cells[keys].to_numpy(object)] if keys else study.labels
     )

@@ -40,6 +40,7 @@ _COLUMNS = {
     "p5 p25 median p75 p95",
     "{money}": "balance",
     "kWh a month": "kwh",
+    "{energy} an hour": "billed_peak last_year_billed_peak",
     "MW": "before_mw after_mw",
     "°C": "temperature",
     "logs": "residual held_out_error",
@@ -72,6 +73,7 @@ _HEADINGS = {
     "bill_change_declined": "Change in bills, had those who stayed out joined",
     "bill_change_enrolled": "Change in bills of those enrolled",
     "bills.old_bill": "Old monthly bill",
+    "billed_peak": "Load that bore the cost of capacity",
     "by": "Grouped by",
     "change_before_response": "Change, same use",
     "change_after_response": "Change, after response",
@@ -88,6 +90,8 @@ _HEADINGS = {
     "held_out_error": "Error on held-out weeks",
     "kwh": "Use",
     "last_year": "Last year's demand",
+    "last_year_billed_peak": "Load that bore last year's cost of capacity",
+    "ledger.kind": "Kind of charge",
     "limited_by": "What limited the next step",
     "loss": "Loss against the optimum",
     "loss_from_gradualism": "Loss from going gradually",
@@ -172,6 +176,8 @@ def in_words(scenario: Scenario, rows: pd.DataFrame) -> pd.DataFrame:
     """With plain words in place of the keys that programs read, and with months as dates."""
     plainly: dict[str, Callable[[str], object]] = {
         "parameter": partial(parameter_name, scenario),
+        "last_year_billed_peak": "Load that bore last year's cost of capacity",
+        "ledger.kind": "Kind of charge",
         "limited_by": partial(limits_cell, scenario),
         "guard": guard_in_words,
         "charge": lambda charge: CHARGES.get(charge, charge),

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ... import sim
-from ...analysis.results import Fit, Recommendation, Result, Solution
-from ...case.tariffs import old_tariff, posted_tariff
+from ...analysis.results.fit import Fit
+from ...analysis.results.recommendation import Recommendation
+from ...analysis.results.result import Result
+from ...analysis.results.solution import Solution
 from ...common.progress import task
 from ...market import InputError
 from ...readers import to_urdb
@@ -68,7 +70,9 @@ def _tariffs(result: Result) -> dict[str, str]:
     scenario = result.scenario
     if scenario.schedule is None:
         raise InputError("a URDB tariff needs the hours of each product; add a [schedule].")
-    others = scenario._other_charges
+    if not isinstance(result, sim.Rollout | Recommendation | Solution):
+        raise InputError(f"a {result.kind} sets no tariff to export.")
+    others = result.case.known.transition
     if isinstance(result, sim.Rollout):
         rows = result.periods["price"].to_numpy().reshape(-1, len(scenario.products))
         numbers = range(1, len(rows) + 1)
@@ -78,18 +82,14 @@ def _tariffs(result: Result) -> dict[str, str]:
         new = np.flatnonzero(np.diff(np.c_[rows, terms], axis=0, prepend=np.nan).any(axis=1))
         stages = {f"period-{row + 1:03}": (rows[row], row + 1) for row in new.tolist()}
     elif isinstance(result, Recommendation):
-        stages = {"next": (result.next_prices, result._period)}
-    elif isinstance(result, Solution):
-        stages = {"optimal": (result.prices, others.changes[-1])}
+        stages = {"next": (result.next_prices, result.period)}
     else:
-        raise InputError(f"a {result.kind} sets no tariff to export.")
+        stages = {"optimal": (result.prices, others.end)}
     texts = {}
     for stage, (prices, period) in stages.items():
-        posted = posted_tariff(scenario, prices - others.rises)
         tariff = replace(
-            posted if period >= others.switch else old_tariff(scenario),
+            others.tariff_in(period, prices),
             name=f"{scenario.name}, {stage}",
-            fixed_charge=others.fixed_charge(period),
             # The notes go along, since they name any charge that an import had to leave out.
             warnings=tuple(scenario.notes),
         )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...analysis.results import Result
+from ...analysis.results.result import Result
 from ...market import InputError
 from ...sim import Scenario
 from ..drawing.style import BLUE, ORANGE

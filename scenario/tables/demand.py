@@ -38,6 +38,10 @@ class Menu:
     day_types: DayTypes | None
     calendar: DayTypes | None = None  # with its hours, even if every day is alike
 
+    @classmethod
+    def of(cls, products: list[str], prices: Array, calendar: DayTypes) -> Self:
+        return cls(products, prices, calendar if len(calendar.shares) > 1 else None, calendar)
+
     def narrowed(self, places: list[int]) -> "Menu":
         types = (each and each.narrowed(places) for each in (self.day_types, self.calendar))
         return Menu([self.products[place] for place in places], self.prices[places], *types)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
-from ...common.section import Section, key_problem
+from ...common.section import Chosen, Section, key_problem
 
 MAX_WAVES = 40
 
@@ -22,8 +22,8 @@ class Wave(Section):
 class EnrolmentSection(Section):
     """`waves` and `choice` are the plan. The rest is hidden from the utility."""
 
-    waves: list[Wave] = Field(min_length=1, max_length=MAX_WAVES)
-    choice: Literal["mandatory", "opt-out", "opt-in"] = "mandatory"
+    waves: Chosen[list[Wave]] = Field(min_length=1, max_length=MAX_WAVES)
+    choice: Chosen[Literal["mandatory", "opt-out", "opt-in"]] = "mandatory"
     join_rate: Annotated[float, Field(gt=0, le=1)] | None = None
     selection: float = Field(default=1.0, ge=0, le=10)
     volunteer_response: Annotated[float, Field(gt=0, le=10)] | None = None

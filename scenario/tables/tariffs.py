@@ -8,7 +8,7 @@ from pydantic import Field, PositiveInt, model_serializer, model_validator
 
 from ...billing import Charges
 from ...billing.load import MIN_COVERAGE
-from ...common.section import Section, key_problem
+from ...common.section import Chosen, Section, key_problem
 from ...readers import DataSource
 from ...readers.source import FileName, Text, located
 from .utility import Price
@@ -74,10 +74,10 @@ class NewTariff(_StatedTariff):
 
 
 class BillsSection(Section):
-    protection_periods: int = Field(default=12, ge=0)
+    protection_periods: Chosen[int] = Field(default=12, ge=0)
     meters: DataSource | None = None
     weight: Text | None = None
-    by: list[Text] | Text | None = None
+    by: Chosen[list[Text] | Text | None] = None
     min_coverage: float = Field(default=MIN_COVERAGE, gt=0, le=1)
     # Of 1,014 London homes in 2013, by month.
     spread: float = Field(default=0.7, ge=0, le=2)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from ...common.section import Section, key_problem
+from ...common.section import Chosen, Section, key_problem
 from ...estimators.covariates import Covariate
 from ...market import Policy
 from ...market.units import DAYS_PER_YEAR, KWH_PER, EnergyUnit
@@ -19,7 +19,7 @@ REVENUE_KEYS = ("exact", "goal", "balancing", "recovery_periods", "balance")
 
 
 class Units(Section):
-    currency: str = Field(default="$", max_length=12)
+    currency: Chosen[str] = Field(default="$", max_length=12)
     energy: EnergyUnit = "GWh"
 
     @property
@@ -48,15 +48,15 @@ class TariffSection(Section):
 
 
 class ObjectiveSection(Section):
-    mu: Annotated[float, Field(ge=0, allow_inf_nan=True)] | None = None
-    beta: Annotated[float, Field(ge=0, le=1)] | None = None
-    net_revenue: float | Literal["today"] | None = None
-    rate_base: PositiveFloat | None = None
-    rate_of_return: Annotated[float, Field(gt=0, lt=1)] | None = None
-    exact: bool = False
-    goal: Literal["welfare", "least_cost"] = "welfare"
-    balancing: bool = False
-    recovery_periods: PositiveInt | None = None
+    mu: Chosen[Annotated[float, Field(ge=0, allow_inf_nan=True)] | None] = None
+    beta: Chosen[Annotated[float, Field(ge=0, le=1)] | None] = None
+    net_revenue: Chosen[float | Literal["today"] | None] = None
+    rate_base: Chosen[PositiveFloat | None] = None
+    rate_of_return: Chosen[Annotated[float, Field(gt=0, lt=1)] | None] = None
+    exact: Chosen[bool] = False
+    goal: Chosen[Literal["welfare", "least_cost"]] = "welfare"
+    balancing: Chosen[bool] = False
+    recovery_periods: Chosen[PositiveInt | None] = None
     balance: float = 0.0
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from ...common.section import Section, key_problem
+from ...common.section import Chosen, Section, key_problem
 
 MAX_PERIODS = 1200
 MAX_DAYS = 40_000
@@ -50,9 +50,9 @@ class WorldSection(Section):
         le=datetime.date(2100, 1, 1),
     )
     history_days: int = Field(default=0, ge=0, le=3660)
-    review_every: PositiveInt = 1
+    review_every: Chosen[PositiveInt] = 1
     delay_days: int = Field(default=0, ge=0, le=MAX_DAYS)
-    notice_periods: int = Field(default=0, ge=0, le=MAX_PERIODS)
+    notice_periods: Chosen[int] = Field(default=0, ge=0, le=MAX_PERIODS)
     common_noise: float = Field(default=0.0, ge=0, le=2)
     persistence: float = Field(default=0.0, ge=0, lt=1)
     adjustment_days: NonNegativeFloat = 0.0
@@ -60,7 +60,7 @@ class WorldSection(Section):
     outliers: float = Field(default=0.0, ge=0, le=0.25)
     outlier_size: float = Field(default=5.0, gt=1, le=1e6)
     forecast_error: float = Field(default=0.02, ge=0, le=2)
-    control_group: bool = False
+    control_group: Chosen[bool] = False
     replay: bool = False
     weather: Weather | None = None
     drift: dict[Drifting, Growth | list[Growth]] = {}

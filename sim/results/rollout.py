@@ -3,16 +3,24 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...analysis.load_impacts import LoadImpact
-from ...analysis.results import Bills, Result
-from ...analysis.summaries import in_a_notebook, summary
+from ...analysis.load_impacts import LoadImpact, load_impact
+from ...analysis.results.bills import Bills
+from ...analysis.results.result import Result, in_a_notebook, summary
+from ...case.case import Case
 from ...case.known import BelievedFamily
+from ...case.parts import Parts, fitted_family
 from ...common.arrays import Array
 from ...market import Estimate, Observations
+from ...scenario.idle import idle_warnings
+from ..world.replay import replay_warnings
+from . import tables
+from .bills import rollout_bills
 from .convergence import Outcome
 from .scorecard import Scorecard
+from .warnings import rollout_warnings
 
 
 def _summary(rollout: "Rollout") -> dict[str, Any]:
@@ -60,6 +68,8 @@ class Rollout(Result):
         price_error: The largest |final price / optimal price − 1|.
         largest_change: In any price from one period to the next, as a share.
         estimate: The closing fit, to all the observations.
+        ledger: Revenue a day, by period, class and kind of charge.
+        yearly_revenue: On the starting tariff.
         bills: The final prices against the starting tariff.
         enrolment: By period, if customers move in waves: who has, and what their choices cost.
     """
@@ -67,6 +77,7 @@ class Rollout(Result):
     kind = "rollout"
     to_dict = _summary
 
+    case: Case
     outcome: Outcome
     final_prices: Array
     optimal_prices: Array
@@ -78,6 +89,8 @@ class Rollout(Result):
     periods: pd.DataFrame
     totals: pd.DataFrame
     estimates: pd.DataFrame
+    ledger: pd.DataFrame
+    yearly_revenue: float
     bills: Bills
     load: LoadImpact
     enrolment: pd.DataFrame | None = None
@@ -88,6 +101,7 @@ class Rollout(Result):
         return {
             "periods": self.periods,
             "totals": self.totals,
+            "ledger": self.ledger,
             "estimates": self.estimates,
             "observations": self.observations.to_frame(),
             "bills": self.bills.table,
@@ -98,3 +112,38 @@ class Rollout(Result):
         last = self.periods.tail(len(self.final_prices)).drop(columns=["change", "target"])
         headline = f"{self.outcome}, {self.price_error:.2%} from the optimal prices"
         return in_a_notebook(self, headline, last)
+
+
+def rollout_of(card: Scorecard, parts: Parts) -> Rollout:
+    case, scenario = card.case, card.scenario
+    bills = rollout_bills(card)
+    return Rollout(
+        scenario=scenario,
+        case=case,
+        outcome=card.outcome,
+        final_prices=card.prices[-1],
+        optimal_prices=card.optima[-1].prices,
+        price_error=float(card.errors[-1]),
+        periods_to_converge=card.periods_to_converge,
+        largest_change=float(np.abs(card.changes).max()),
+        observations=card.observations,
+        estimate=card.estimate,
+        periods=tables.by_product(card),
+        totals=tables.totals(card),
+        estimates=tables.estimates(card),
+        ledger=tables.ledger(card),
+        yearly_revenue=card.yearly_revenue,
+        bills=bills,
+        load=load_impact(card.supplier, card.unchanged[-1], card.states[-1]),
+        enrolment=tables.enrolment(card),
+        warnings=[
+            *rollout_warnings(card),
+            *replay_warnings(case),
+            *idle_warnings(scenario),
+            *case.warnings,
+            *bills.notes,
+        ],
+        _card=card,
+        _family=fitted_family(scenario, parts),
+        own_parts=parts.names,
+    )

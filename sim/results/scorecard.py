@@ -1,23 +1,26 @@
 """A rollout's periods beside what only the world knows: the true market and its optimum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import hypot
 
 import numpy as np
 
+from ...billing.ledger import Group
+from ...case.case import Case
 from ...common.arrays import Array
 from ...estimators.families import FAMILIES
 from ...market import Estimate, Objective, Observations, Optimum
 from ...market.units import DAYS_PER_YEAR
+from ...market.values.sales import EVERYONE, Sales
 from ...market.weather import in_whole_years
 from ...market.welfare import MarketState
 from ...policies.posting import change_basis
 from ...scenario.scenario import Scenario
 from ...utility.beliefs import family_for, open_families
 from ...utility.supplier import Supplier
-from ..world.enrolled import Enrolled, keener
-from ..world.truth import as_weathered
+from ..world.enrolled import Enrolled
+from ..world.truth import Truth, as_weathered
 from ..world.world import Period
 from .convergence import Outcome, classify, distance, settling_period
 
@@ -30,21 +33,47 @@ class Scorecard:
         old_tariff_use: By day of the rollout, under the same noise and weather.
         weather: Its factor on each day observed.
         divergence: Why the policy gave up, if it did.
-        enrolled: Empty unless customers move in waves.
     """
 
-    scenario: Scenario
+    case: Case
     supplier: Supplier
-    objective: Objective
+    truth: Truth
     periods: list[Period]
-    optima: list[Optimum]
     old_tariff_use: Array
     weather: Array | None
     observations: Observations
     estimate: Estimate
     divergence: str
-    out_of_reach: list[int]
-    enrolled: list[Enrolled]
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.case.scenario
+
+    @property
+    def objective(self) -> Objective:
+        return self.supplier.objective
+
+    @cached_property
+    def optima(self) -> list[Optimum]:
+        return self.truth.optima[1 : len(self.periods) + 1]
+
+    @cached_property
+    def unchanged(self) -> list[MarketState]:
+        """The true market, had the starting tariff stayed."""
+        return self.truth.unchanged[1 : len(self.periods) + 1]
+
+    @cached_property
+    def states(self) -> list[MarketState]:
+        return [period.state for period in self.periods]
+
+    @cached_property
+    def enrolled(self) -> list[Enrolled]:
+        """Empty unless customers move in waves."""
+        return [period.waves.figures for period in self.periods if period.waves]
+
+    @cached_property
+    def net_revenues(self) -> Array:
+        return np.array([period.entry.net_revenue for period in self.periods])
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -80,35 +109,6 @@ class Scorecard:
         return distance(self.prices, self.optimal_prices)
 
     @cached_property
-    def on_new_prices(self) -> list[MarketState]:
-        """The true market at the posted prices, were everybody like those who pay them."""
-        markets = {best: best.state.market for best in self.optima}
-        if plan := self.scenario.enrolment:
-            markets = {
-                best: replace(each, demand=keener(each.demand, self.supplier.tariff, plan.keenness))
-                for best, each in markets.items()
-            }
-        return [markets[best].at(row) for best, row in zip(self.optima, self.prices, strict=True)]
-
-    @cached_property
-    def states(self) -> list[MarketState]:
-        """The true market, with any who are still on the old tariff."""
-        if not self.enrolled:
-            return self.on_new_prices
-        periods = zip(self.enrolled, self.on_new_prices, self.unchanged, strict=True)
-        return [enrolled.state(new, old) for enrolled, new, old in periods]
-
-    @cached_property
-    def unchanged(self) -> list[MarketState]:
-        """The true market, had the starting tariff stayed."""
-        supplier, markets = self.supplier, {best: best.state.market for best in self.optima}
-        states = {
-            best: supplier.market(market.demand, market.cost).at(supplier.tariff)
-            for best, market in markets.items()
-        }
-        return [states[best] for best in self.optima]
-
-    @cached_property
     def losses(self) -> Array:
         return self._values([best.state for best in self.optima]) - self._values(self.states)
 
@@ -125,13 +125,9 @@ class Scorecard:
         days, due = self.scenario.world.days_per_period, self.objective.net_revenue
         if due is None:
             use = self.old_tariff_use.reshape(-1, days, len(self.supplier.tariff))
-            due = [
-                old.market.takings(np.broadcast_to(old.prices, used.shape), used)[1]
-                for old, used in zip(self.unchanged, use, strict=False)
-            ]
-        earned = np.array([period.net_revenue for period in self.periods])
+            due = [self._on_old_tariff(*pair) for pair in zip(self.unchanged, use, strict=False)]
         opening = self.scenario.objective.balance if self.scenario.objective else 0.0
-        return opening + days * np.cumsum(earned - due)
+        return opening + days * np.cumsum(self.net_revenues - due)
 
     @property
     def yearly_revenue(self) -> float:
@@ -146,7 +142,7 @@ class Scorecard:
         if not (world.control_group or world.replay or self.enrolled):  # else it has other parts
             others["noise"] = hypot(world.noise, world.common_noise)
         others = {name: value for name, value in others.items() if value}  # a log cannot be zero
-        demands = [state.market.demand for state in self.on_new_prices]
+        demands = [period.on_new_prices.market.demand for period in self.periods]
         if self.weather is not None:
             ends = world.history_days + world.days_per_period * np.arange(1, len(demands) + 1)
             spans = [np.flatnonzero(in_whole_years(np.arange(end))) for end in ends]
@@ -160,6 +156,11 @@ class Scorecard:
             for key, demand in distinct.items()
         }
         return [values[id(demand)] | others for demand in demands]
+
+    def _on_old_tariff(self, old: MarketState, days: Array) -> float:
+        ledger, used = self.supplier.ledger, Sales({EVERYONE: days.sum(axis=0) / len(days)})
+        everyone = Group(0, old.prices, used, Sales.at(old))
+        return ledger.enter([everyone], days, old.market.cost, ledger.peak(old)).net_revenue
 
     def _values(self, states: list[MarketState]) -> Array:
         """The objective, at the β of each period's optimum."""

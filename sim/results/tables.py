@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...billing.sample import CHARGES
 from ...market import Parameter
 from .scorecard import Scorecard
 
@@ -34,8 +35,8 @@ def totals(card: Scorecard) -> pd.DataFrame:
         {
             "period": [period.number for period in periods],
             "price_error": card.errors,
-            "revenue": [period.revenue for period in periods],
-            "net_revenue": [period.net_revenue for period in periods],
+            "revenue": [period.entry.revenue for period in periods],
+            "net_revenue": card.net_revenues,
             "expected_net_revenue": [state.net_revenue for state in card.states],
             "optimal_net_revenue": [state.net_revenue for state in best],
             "consumer_surplus": [state.consumer_surplus for state in card.states],
@@ -52,6 +53,21 @@ def totals(card: Scorecard) -> pd.DataFrame:
     )
 
 
+def ledger(card: Scorecard) -> pd.DataFrame:
+    """A row for each period, class and kind of charge that anybody ever pays."""
+    names = list(card.periods[0].entry.charges)
+    paid = np.array([list(period.entry.charges.values()) for period in card.periods])
+    kinds = np.flatnonzero(np.abs(paid).max(axis=(0, 1)) > 1e-9 * np.abs(paid).max())
+    periods, classes, charges = np.indices((len(paid), len(names), len(kinds))).reshape(3, -1)
+    columns = {
+        "period": periods + 1,
+        "class": np.array(names, dtype=object)[classes],
+        "kind": np.array(CHARGES, dtype=object)[kinds[charges]],
+        "revenue": paid[..., kinds].ravel(),
+    }
+    return pd.DataFrame(columns)
+
+
 def estimates(card: Scorecard) -> pd.DataFrame:
     """A row for each review and parameter, beside the truth if the believed family has it."""
     rows = [
@@ -66,6 +82,6 @@ def enrolment(card: Scorecard) -> pd.DataFrame | None:
     """A row for each period, if customers move in waves. `Enrolled` explains the columns."""
     if not card.enrolled:
         return None
-    table = pd.DataFrame(card.enrolled).drop(columns=["use", "charges_gap"])
+    table = pd.DataFrame(card.enrolled)
     table.insert(0, "period", [period.number for period in card.periods])
     return table

@@ -20,7 +20,7 @@ _ADVICE = {
 
 def rollout_warnings(card: Scorecard) -> Iterator[str]:
     scenario, steps = card.scenario, [period.step for period in card.periods if period.step]
-    if periods := card.out_of_reach:
+    if periods := card.truth.out_of_reach:
         yield (
             f"No prices within the limits meet the revenue requirement in {len(periods)} of the "
             f"periods, first in period {periods[0]}. The optimum there is what comes nearest."

@@ -1,13 +1,14 @@
 """Each run's own truth, drawn from the scenario's `[uncertainty]`."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...analysis.fit_checks import at_tariff
-from ...case.known import Known
-from ...case.parts import true_demand
-from ...case.preparing import with_average_prices
+from ...case.case import Case
+from ...case.preparing import prepare
+from ...case.records import Records
 from ...common.randomness import stream
 from ...estimators.families import FAMILIES
 from ...estimators.inference import NormalUncertainty
@@ -19,22 +20,47 @@ from ...scenario.tables.demand import describe_demand
 _MOST_REDRAWS = 100
 
 
-def with_drawn_truth(scenario: Scenario, seed: int) -> Scenario:
-    """The scenario under `seed`, with a truth drawn from its `[uncertainty]`, if it has any."""
-    uncertainty, generator = scenario.uncertainty, stream(seed, "truth")
-    if uncertainty.parameters:
-        scenario = scenario.with_settings({"demand": _drawn_demand(scenario, generator)})
-    settings = {key: generator.uniform(*ends) for key, ends in sorted(uncertainty.ranges.items())}
-    scenario = scenario.with_settings(settings) if settings else scenario
-    if any(key.partition(".")[0].endswith(("tariff", "bills")) for key in settings):
-        scenario = with_average_prices(scenario)
-    return scenario.model_copy(update={"seed": seed})
+@dataclass(frozen=True, eq=False)
+class UncertainCase:
+    """A scenario as it was stated, and its records, from which each run prepares its own case."""
+
+    stated: Scenario
+    records: Records
+
+    def drawn(self, case: Case, seed: int) -> Case:
+        """`case` is the scenario's own, with nothing drawn."""
+        uncertainty, generator, scenario = (
+            self.stated.uncertainty,
+            stream(seed, "truth"),
+            self.stated,
+        )
+        if uncertainty.parameters:
+            scenario = scenario.with_settings({"demand": _drawn_demand(case, generator)})
+        ranges = sorted(uncertainty.ranges.items())
+        return self._with(case, scenario, {key: generator.uniform(*ends) for key, ends in ranges})
+
+    def at_the_ends(self, case: Case) -> list[Case]:
+        """With every range at its lower end, and at its upper."""
+        ranges = self.stated.uncertainty.ranges.items()
+        ends = [{key: each[end] for key, each in ranges} for end in (0, 1) if ranges]
+        return [self._with(case, self.stated, settings) for settings in ends]
+
+    def _with(self, case: Case, scenario: Scenario, settings: dict[str, Any]) -> Case:
+        if "cost.marginal" in settings:  # a range may replace what wholesale prices came to
+            scenario = scenario.with_settings(
+                {"cost": case.scenario.tables(defaults=False)["cost"]}
+            )
+        scenario = scenario.with_settings(settings) if settings else scenario
+        return prepare(scenario, self.records, case.own_demand)
 
 
-def _drawn_demand(scenario: Scenario, generator: np.random.Generator) -> dict[str, Any]:
+def _drawn_demand(case: Case, generator: np.random.Generator) -> dict[str, Any]:
     """A draw from the fit's normal distribution, cut off where demand would rise with price."""
-    known, fitted, uncertainty = Known.of(scenario), true_demand(scenario), scenario.uncertainty
-    kind = FAMILIES.get(scenario.demand.model if scenario.demand else "")
+    scenario, known, uncertainty = case.scenario, case.known, case.scenario.uncertainty
+    if scenario.demand is None:
+        raise InputError("uncertainty.parameters need the [demand] that was fitted; add it.")
+    fitted = scenario.demand.build(known.menu)
+    kind = FAMILIES.get(scenario.demand.model)
     anchor = getattr(fitted, "base_prices", known.menu.prices)
     families = [
         kind(scenario.products, anchor, known.day_types, pooled) for pooled in (False, True) if kind

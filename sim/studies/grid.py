@@ -2,33 +2,28 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from math import prod
+from pathlib import Path
 from typing import Any
 
-from ...analysis.summaries import strict
+from ...analysis.results.result import strict
+from ...case.case import Case
 from ...case.parts import Parts
+from ...case.preparing import prepare
+from ...case.records import Records, read_records
 from ...market import InputError, NoAnswerError
+from ...scenario.plans import circumstances
 from ...scenario.scenario import Scenario
 from ...scenario.settings import plain
-from ..simulation import prepared, set_up
-from .drawn_truth import with_drawn_truth
+from ..simulation import set_up
+from .drawn_truth import UncertainCase
 from .one_run import Run
 
 MAX_CELLS = 1000
 MAX_RUNS = 1_000_000  # over all cells
 MAX_PATH_VALUES = 200_000_000  # runs × periods × products, or 1.6 GB
-
-# The tables that state the truth and today's position, and those of their keys that are a plan's.
-_GIVEN = ("demand", "cost", "world", "uncertainty", "data", "tariff", "old_tariff", "enrolment")
-_CHOSEN = (
-    "world.review_every",
-    "world.notice_periods",
-    "world.control_group",
-    "enrolment.waves",
-    "enrolment.choice",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +32,25 @@ class Cell:
 
     Attributes:
         circumstances: What its utility cannot choose, by dotted key, as the user stated it.
+        uncertain: What its runs draw their own cases from, if they do.
+        checksums: Of its files.
     """
 
     settings: dict[str, Any]
-    scenario: Scenario
+    case: Case
     runs: list[Run]
     circumstances: dict[str, Any]
+    uncertain: UncertainCase | None = None
+    checksums: Mapping[Path, str] = field(default_factory=dict)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.case.scenario
+
+    @property
+    def cases(self) -> list[Case]:
+        """Its own, and those at the ends of any ranges."""
+        return [self.case, *(self.uncertain.at_the_ends(self.case) if self.uncertain else ())]
 
     @property
     def label(self) -> str:
@@ -78,11 +86,10 @@ def lay_out(
     grid = [
         dict(zip(values, combination, strict=True)) for combination in product(*values.values())
     ]
-    stated = [base.with_settings(settings) for settings in grid]
-    cells = [
-        Cell(settings, prepared(scenario, parts.demand), [], circumstances(scenario))
-        for settings, scenario in zip(grid, stated, strict=True)
-    ]
+    cells = []
+    for settings in grid:
+        stated = base.with_settings(settings)
+        cells.append(_cell(settings, stated, read_records(stated), parts))
     size = runs * sum(cell.scenario.world.periods * len(cell.scenario.products) for cell in cells)
     if size > MAX_PATH_VALUES:
         raise InputError(
@@ -93,27 +100,48 @@ def lay_out(
     return cells
 
 
-def circumstances(scenario: Scenario) -> dict[str, Any]:
-    tables = scenario.tables()
-    keys = {f"{name}.{key}": x for name in _GIVEN for key, x in tables.get(name, {}).items()}
-    return {key: value for key, value in keys.items() if key not in _CHOSEN}
+def _cell(settings: dict[str, Any], stated: Scenario, records: Records, parts: Parts) -> Cell:
+    uncertainty, case = stated.uncertainty, prepare(stated, records, parts.demand)
+    for key in settings.keys() & {"seed", *uncertainty.ranges}:
+        raise InputError(f"{key} cannot be varied, since each run draws its own; leave it out.")
+    drawn = uncertainty.ranges or uncertainty.parameters
+    uncertain = UncertainCase(stated, records) if drawn else None
+    return Cell(settings, case, [], circumstances(stated), uncertain, records.checksums)
 
 
 def _check_cells(cells: list[Cell], parts: Parts) -> None:
     """Refuse bad input now. A cell with no answer runs and fails, unless no cell has one."""
     errors = []
     for cell in cells:
-        scenario = cell.scenario
-        for key in cell.settings.keys() & {"seed", *scenario.uncertainty.ranges}:
-            raise InputError(f"{key} cannot be varied, since each run draws its own; leave it out.")
-        for end in (0, 1):
-            scenario.with_settings(
-                {key: ends[end] for key, ends in scenario.uncertainty.ranges.items()}
-            )
-        with_drawn_truth(scenario, 0)
+        if cell.uncertain:
+            cell.uncertain.at_the_ends(cell.case)
+            cell.uncertain.drawn(cell.case, 0)
         try:
-            set_up(scenario, parts)
+            set_up(cell.case, parts)
         except NoAnswerError as error:
             errors.append(error)
     if len(errors) == len(cells):
         raise errors[0]
+
+
+def described(
+    base: Scenario, records: Records, cells: list[Cell], parts: Parts
+) -> tuple[Scenario, Case]:
+    """The scenario from which the cells can be had again, and the case of the base.
+
+    It has numbers in place of its files, unless a key that is varied or drawn would change them.
+    """
+    case = prepare(base, records, parts.demand)
+
+    def tables(cell: Cell) -> list[dict[str, Any]]:
+        return [each.scenario.tables() | {"notes": []} for each in cell.cases]
+
+    def gives(cell: Cell) -> bool:
+        again = case.scenario.with_settings(cell.settings)
+        return tables(_cell(cell.settings, again, read_records(again), parts)) == tables(cell)
+
+    try:
+        settled = case.scenario == base or all(map(gives, cells))
+    except InputError:
+        settled = False
+    return case.scenario if settled else base, case

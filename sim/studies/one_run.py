@@ -9,17 +9,20 @@ from uuid import UUID
 
 import numpy as np
 
+from ...billing.distribution import share_of
+from ...billing.ledger import Group
+from ...case.case import Case
 from ...case.parts import Parts
+from ...common.arrays import Array
 from ...common.randomness import run_seed
 from ...estimators import MaximumLikelihood, judge
 from ...estimators.likelihood import LEAST_NOISE
 from ...market import RatestepError
 from ...market.values.sales import Sales
-from ...scenario.scenario import Scenario
 from ...utility.beliefs import likelihood_for
 from ..results.scorecard import Scorecard
-from .drawn_truth import with_drawn_truth
-from .sharing import Shared, only_reseeded, shared_by
+from .drawn_truth import UncertainCase
+from .sharing import Shared, shared_by
 
 FAILED = "failed"
 
@@ -78,13 +81,20 @@ class Run:
 
 
 def run_batch(
-    scenario: Scenario, parts: Parts, cell: int, numbers: Sequence[int], study: UUID
+    case: Case,
+    uncertain: UncertainCase | None,
+    parts: Parts,
+    cell: int,
+    numbers: Sequence[int],
+    study: UUID,
 ) -> list[Run]:
-    shared = shared_by(study, cell)
     runs = []
     for number in numbers:
+        seed = run_seed(case.scenario.seed, number)
         try:
-            runs.append(_run(scenario, parts, cell, number, shared))
+            own = uncertain.drawn(case, seed) if uncertain else case
+            shared = Shared() if uncertain else shared_by(study, cell)
+            runs.append(_run(own, parts, cell, number, seed, shared))
         except RatestepError as error:
             runs.append(Run(cell, number, FAILED, str(error)))
         except Exception as error:  # a user's own class may raise anything; the study must go on
@@ -92,17 +102,14 @@ def run_batch(
     return runs
 
 
-def _run(base: Scenario, parts: Parts, cell: int, number: int, shared: Shared) -> Run:
-    scenario = with_drawn_truth(base, run_seed(base.seed, number))
-    if not only_reseeded(scenario, base):
-        shared = Shared()
-    card = shared.roll_out(scenario, parts)
-    told = parts.estimator is None and scenario.estimator.method == "oracle"
-    gradual = card.losses.mean() if told else shared.twins_loss(scenario, parts)
+def _run(case: Case, parts: Parts, cell: int, number: int, seed: int, shared: Shared) -> Run:
+    card = shared.roll_out(case, parts, seed)
+    told = parts.estimator is None and case.scenario.estimator.method == "oracle"
+    gradual = card.losses.mean() if told else shared.twins_loss(case, parts, seed)
     paths = {
         "prices": card.prices,
         "price_error": card.errors,
-        "net_revenue": np.array([period.net_revenue for period in card.periods]),
+        "net_revenue": card.net_revenues,
     }
     failure = f"the closing fit failed: {card.estimate.reason}" if card.estimate.failed else ""
     outcome = FAILED if failure else card.outcome
@@ -145,7 +152,7 @@ def _figures(card: Scorecard, gradual: float) -> dict[str, float]:
         revenue_shortfall=max(-balances.min(), 0.0),
         closing_balance=balances[-1],
         largest_balance=np.abs(balances).max(),
-        first_period_out_of_reach=min(card.out_of_reach, default=np.nan),
+        first_period_out_of_reach=min(card.truth.out_of_reach, default=np.nan),
     )
     return {name: float(value) for name, value in figures._asdict().items()}
 
@@ -155,14 +162,20 @@ def _bill_increase(card: Scorecard) -> float:
 
     In waves, it is for those on the new prices, and only while there are any.
     """
-    supplier, use = card.supplier, Sales.at(card.unchanged[0]).by_class
-    today = supplier.accounts(use).bills(supplier.tariff)
-    changes = [
-        supplier.in_period(period.number).accounts(use).changes(period.prices, today)
+    ledger, use = card.supplier.ledger, Sales.at(card.unchanged[0])
+
+    def bills(period: int, prices: Array) -> Array:
+        return np.sum([*ledger.charges([Group(period, prices, use, use)]).values()], axis=1)
+
+    today = bills(0, card.supplier.tariff)
+    paid = [
+        bills(period.number, period.prices)
         for period in card.periods
-        if not card.enrolled or card.enrolled[period.number - 1].enrolled
+        if period.waves is None or period.waves.figures.enrolled
     ]
-    return float(np.nanmax([*changes, 0 * today]) if card.enrolled else np.nanmax(changes))
+    return float(
+        np.nanmax(share_of(np.array([*paid, today] if card.enrolled else paid) - today, today))
+    )
 
 
 def _parameters(card: Scorecard, parts: Parts) -> dict[str, list[float]]:

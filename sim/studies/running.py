@@ -6,20 +6,18 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from ...case.parts import Parts, fitted_family
-from ...case.preparing import resolve
+from ...case.parts import Parts
+from ...case.records import read_records
 from ...common.progress import task
 from ...market import Cost, Demand, Estimator, InputError, Policy
 from ...scenario.scenario import Scenario
 from ...scenario.toml import load_scenario
-from . import tables
-from .checkpoint import Checkpoint, fingerprint_of
-from .choice import best_plan, choice_of, rank
-from .grid import Cell, lay_out
+from .checkpoint import Checkpoint
+from .choice import best_plan, rank
+from .fingerprint import fingerprint_of
+from .grid import Cell, described, lay_out
 from .one_run import Run, run_batch
-from .statistics import summarise
-from .study import Study
-from .warnings import study_warnings
+from .study import Study, study_of
 from .workers import map_unordered
 
 MAX_JOBS = 256
@@ -59,10 +57,11 @@ def study(
         raise InputError(
             f"jobs is {jobs}; give 1 to {MAX_JOBS}, or leave it out to use every core."
         )
+    records = read_records(base)  # while these are held, cells with the same files share them
     cells = lay_out(base, vary or {}, runs, parts)
     identity, checkpoint = uuid4(), None
     if folder:
-        fingerprint = fingerprint_of(cells, runs, parts)
+        fingerprint = fingerprint_of(base, cells, runs, parts)
         checkpoint = Checkpoint(
             folder(fingerprint) if callable(folder) else Path(folder), fingerprint
         )
@@ -74,7 +73,14 @@ def study(
         }
         kept, to_do = len(finished), sum(map(len, missing.values()))
         tasks = [
-            (numbered[cell].scenario, parts, cell, numbers[first : first + _BATCH], identity)
+            (
+                numbered[cell].case,
+                numbered[cell].uncertain,
+                parts,
+                cell,
+                numbers[first : first + _BATCH],
+                identity,
+            )
             for cell, numbers in missing.items()
             for first in range(0, len(numbers), _BATCH)
         ]
@@ -93,25 +99,4 @@ def study(
     ranking = rank(cells, parts)
     best = best_plan(cells, ranking)
     fresh = [] if best is None else complete({best: cells[best]}, range(runs, 2 * runs))[0]
-    described = resolve(base, demand=parts.demand)
-    if described.risk is None and cells[0].scenario.risk:
-        described = described.model_copy(update={"risk": cells[0].scenario.risk})
-    summaries = [
-        summarise(cell, cells[0]) | {"believed_family": fitted_family(cell.scenario, parts)}
-        for cell in cells
-    ]
-    choice = described.risk and choice_of(cells, ranking, fresh)
-    return Study(
-        scenario=described,
-        labels=[cell.label for cell in cells],
-        cells=tables.by_cell(cells, summaries),
-        parameters=tables.by_parameter(cells, summaries),
-        runs=tables.by_run(cells),
-        paths=tables.by_period(cells),
-        choice=choice,
-        warnings=[*study_warnings(cells, summaries, ranking, choice, fresh), *described.notes],
-        _cells=cells,
-        _ranking=ranking,
-        _summaries=summaries,
-        _own_parts=parts.names,
-    )
+    return study_of(*described(base, records, cells, parts), cells, fresh, ranking, parts)

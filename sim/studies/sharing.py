@@ -3,36 +3,39 @@
 Only what no seed can change is kept, so no result depends on which worker had which run.
 """
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import lru_cache, partial
 from typing import Any
 from uuid import UUID
 
+from ...case.case import Case
 from ...case.parts import Parts
+from ...estimators import Oracle
 from ...market import Estimate, Observations
-from ...scenario.scenario import Scenario
+from ...utility.beliefs import family_for
 from ...utility.supplier import Supplier
 from ...utility.utility import Utility
 from ..results.scorecard import Scorecard
 from ..simulation import roll_out, set_up
-from ..world.replay import on_a_stretch
 from ..world.truth import Truth
+from ..world.world import World
 
 _NOT_DRAWN = {"products", "opening_sales"}  # any other field, new ones too, counts as a reading
 _READINGS = {field.name for field in fields(Observations)} - _NOT_DRAWN
 
 
 class Shared:
-    """For scenarios that differ in their seed alone."""
+    """For runs of one case, which differ in their seed alone."""
 
     def __init__(self) -> None:
-        self._settings: dict[str, tuple[Supplier, Truth]] = {}
+        self._setting: tuple[Supplier, Truth] | None = None
         self._twins_loss: float | None = None
 
-    def roll_out(self, scenario: Scenario, parts: Parts) -> Scorecard:
-        return roll_out(scenario, parts, self._setting("own", scenario, parts))
+    def roll_out(self, case: Case, parts: Parts, seed: int) -> Scorecard:
+        self._setting = self._setting or set_up(case, parts)
+        return roll_out(case, parts, seed, self._setting)
 
-    def twins_loss(self, scenario: Scenario, parts: Parts) -> float:
+    def twins_loss(self, case: Case, parts: Parts, seed: int) -> float:
         """The mean loss of a utility that is told the truth.
 
         Chance reaches its prices only through its readings, so if it never looks at one, it does
@@ -40,21 +43,12 @@ class Shared:
         """
         if self._twins_loss is not None:
             return self._twins_loss
-        told = scenario.estimator.model_copy(update={"method": "oracle"})
-        scenario = scenario.model_copy(update={"estimator": told})
-        parts = replace(parts, estimator=None)
         looks: set[str] = set()
-        setting = self._setting("twin", scenario, parts)
-        twin = roll_out(scenario, parts, setting, partial(_WatchedUtility, looks))
+        twin = roll_out(case, parts, seed, self._setting, partial(_WatchedOracle, looks))
         loss = float(twin.losses.mean())
         if not (looks or parts.policy or twin.enrolled):
             self._twins_loss = loss
         return loss
-
-    def _setting(self, role: str, scenario: Scenario, parts: Parts) -> tuple[Supplier, Truth]:
-        if role not in self._settings:
-            self._settings[role] = set_up(on_a_stretch(scenario), parts)
-        return self._settings[role]
 
 
 @lru_cache(maxsize=2)  # a worker is sent the cells in order
@@ -62,16 +56,10 @@ def shared_by(study: UUID, cell: int) -> Shared:
     return Shared()
 
 
-def only_reseeded(scenario: Scenario, base: Scenario) -> bool:
-    """Whether the seed has left every table as it was: no truth drawn, and no stretch of load."""
-    return all(
-        value is getattr(base, key) for key, value in on_a_stretch(scenario) if key != "seed"
-    )
-
-
-class _WatchedUtility(Utility):
-    def __init__(self, looks: set[str], *arguments: Any) -> None:
-        super().__init__(*arguments)
+class _WatchedOracle(Utility):
+    def __init__(self, looks: set[str], supplier: Supplier, world: World, parts: Parts) -> None:
+        oracle = Oracle(world.demand_now, family_for(supplier.known))
+        super().__init__(supplier, oracle, parts.policy)
         self._looks = looks
 
     def observe(self, observations: Observations) -> Estimate:

@@ -24,9 +24,7 @@ def study_warnings(
 ) -> Iterator[str]:
     for cell, summary in zip(cells, summaries, strict=True):
         yield from _cell_warnings(cell, summary)
-    yield from {
-        each: 0 for cell in cells for each in replay_warnings(cell.scenario, len(cell.runs))
-    }
+    yield from {each: 0 for cell in cells for each in replay_warnings(cell.case, len(cell.runs))}
     leader = choice["cell"] if choice else next(iter(ranking.plans), None)
     if leader is not None and (rivals := close_rivals(cells, ranking, leader)):
         best, rival = cells[leader].label, cells[rivals[0]].label

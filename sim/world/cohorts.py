@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from ...billing.ledger import Enrolment, Ledger
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...market import InputError
-from ...market.values.population import CustomerNoise, Population
+from ...market.values.customer_noise import CustomerNoise
 from ...scenario.scenario import Scenario
 from ...scenario.tables.enrolment import EnrolmentSection
 from .conditions import autoregressive
+from .population import Population
 
 GROUPS = 16  # metered apart in each cohort, so that the utility can see how much they differ
 MAX_GROUP_READINGS = 20_000_000
@@ -34,11 +36,11 @@ class Cohorts:
         factors: By day, group and product, use over its expectation.
     """
 
-    def __init__(self, scenario: Scenario, customers: float) -> None:
-        assert scenario.enrolment and scenario._derived.population
-        self.plan = scenario.enrolment
-        self.population = scenario._derived.population
-        self.seed = scenario.seed
+    def __init__(
+        self, scenario: Scenario, population: Population, customers: float, seed: int
+    ) -> None:
+        assert scenario.enrolment
+        self.plan, self.population, self.seed = scenario.enrolment, population, seed
         everyone = round(min(customers, _MOST_CUSTOMERS))
         waves = [(wave.period, round(wave.share * everyone)) for wave in self.plan.waves]
         if not waves[0][1]:
@@ -73,11 +75,33 @@ class Cohorts:
         )
 
     def shares_of_use(self, counts: NDArray[np.int64]) -> Array:
-        """Of each product, for rows of customers by kind."""
-        kwh = self.population.kwh
-        total = self.counts.sum(axis=0) @ kwh
-        by_number = counts.sum(axis=-1, keepdims=True) / self.counts.sum() + 0 * total
-        return np.divide(counts @ kwh, total, out=by_number, where=total > 0)
+        """By class, of each product, for rows of customers by kind."""
+        kwh, classes = self.population.kwh, self.population.classes
+        shares = []
+        for place in range(classes.max() + 1):
+            kinds = classes == place
+            whole = self.counts.sum(axis=0)[kinds] @ kwh[kinds]
+            by_number = counts.sum(axis=-1, keepdims=True) / self.counts.sum() + 0 * whole
+            used = counts[..., kinds] @ kwh[kinds]
+            shares.append(np.divide(used, whole, out=by_number, where=whole > 0))
+        return np.array(shares)
+
+    def enrolment(self, ledger: Ledger) -> Enrolment:
+        """The sample drawn counts only for how the enrolled differ from the rest of their class.
+
+        So with nobody or everybody enrolled, a class pays exactly what it would without waves.
+        """
+        everyone, joined = self.counts.sum(axis=0), self.joined.sum(axis=0)
+        members = {}
+        for place, name in enumerate(ledger.counts):
+            kinds, shares = self.population.classes == place, ledger.shares(name)
+            drawn, enrolled = (
+                np.bincount(self.population.billed_as[kinds], each[kinds], len(shares))
+                for each in (everyone, joined)
+            )
+            share = enrolled.sum() / drawn.sum() if drawn.any() else joined.sum() / everyone.sum()
+            members[name] = share * shares + (enrolled - share * drawn) / max(drawn.sum(), 1)
+        return Enrolment(members, dict(zip(members, self.shares_of_use(joined), strict=True)))
 
     def offer(self, cohort: int, bill_changes: Array) -> None:
         """Each customer chooses once, by what the new prices would do to their bill."""

@@ -5,15 +5,16 @@ Two policies under one seed therefore meet the same days.
 
 from dataclasses import dataclass
 from math import sqrt
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Array, Index, Mask, accumulate
 from ...common.randomness import Stream, stream
+from ...market import Observations
 from ...scenario.scenario import Scenario
-from .event_days import with_event_days
-from .replay import stretch_on
+from .replay import start_of_stretch, stretch_on
 from .weather import weather_on
 
 _WARM_SPELLS = 0.7  # the day-to-day persistence of temperature
@@ -43,12 +44,12 @@ class Conditions:
     meter_errors: Array
 
     @classmethod
-    def draw(cls, scenario: Scenario) -> "Conditions":
-        if scenario.schedule and scenario.schedule.calls_events and not scenario.world.replay:
-            return with_event_days(scenario, cls.draw)
-        world, count, seed = scenario.world, len(scenario.products), scenario.seed
+    def draw(cls, scenario: Scenario, seed: int, record: Observations | None = None) -> Self:
+        """With no event days but those that are listed. `record` is the load to replay, if any."""
+        world, count = scenario.world, len(scenario.products)
         elapsed = np.arange(world.days) - world.history_days
-        dates = np.datetime64(world.start, "D") + elapsed
+        start = world.start if record is None else start_of_stretch(world, record, seed)
+        dates = np.datetime64(start, "D") + elapsed
         hours = scenario.schedule and scenario.schedule.hours_by_day(dates, scenario.products)
         offers, kinds = np.ones((1, count), dtype=bool), np.zeros(world.days, dtype=np.intp)
         if hours is not None:
@@ -62,8 +63,8 @@ class Conditions:
 
         shared, temperature, effects = lognormal("common", world.common_noise, 1), None, None
         noise, errors = lognormal("noise", world.noise, count), np.ones((world.days, count))
-        if world.replay:
-            effects, temperature = stretch_on(dates, scenario)
+        if record is not None:
+            effects, temperature = stretch_on(dates, record, scenario.schedule)
             errors[np.isnan(effects)] = np.nan
             shared = effects = np.nan_to_num(effects, nan=1.0)
             noise = np.ones_like(noise)

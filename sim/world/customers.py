@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...common.arrays import Array, Index, Mask
-from ...market import Demand
+from ...market import ClassDemand, Demand
 from ...market.demand.protocol import daily_quantities
 
 
@@ -16,10 +16,16 @@ class Customers:
         self._perceived = prices
 
     def live(self, demand: Demand, prices: Array, kinds: Index) -> Array:
-        """Expected consumption on a run of days, each of which offers its row of the offers."""
+        """Expected use by class, day and product. Each day offers its row of the offers."""
         if not self._retention:
-            return daily_quantities(demand, np.where(self._offers, prices, np.inf))[kinds]
+            return _by_class(demand, np.where(self._offers, prices, np.inf))[:, kinds]
         retained = self._retention ** np.arange(1, len(kinds) + 1)
         perceived = prices + np.outer(retained, self._perceived - prices)
         self._perceived = perceived[-1]
-        return daily_quantities(demand, np.where(self._offers[kinds], perceived, np.inf))
+        return _by_class(demand, np.where(self._offers[kinds], perceived, np.inf))
+
+
+def _by_class(demand: Demand, prices: Array) -> Array:
+    if isinstance(demand, ClassDemand):
+        return np.stack([demand.quantities_by_class(day) for day in prices], axis=1)
+    return daily_quantities(demand, prices)[None]

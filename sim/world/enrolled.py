@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...billing.ledger import Enrolment, Ledger, total
 from ...common.arrays import Array
 from ...market import CESDemand, ClassDemand, Demand, MatrixDemand
+from ...market.values.sales import EVERYONE, Sales
 from ...market.welfare import MarketState
 
 
@@ -15,8 +17,6 @@ class Enrolled(NamedTuple):
 
     Attributes:
         offered, enrolled: Shares of all customers.
-        use: The enrolled's share of each product at today's prices.
-        charges_gap: Revenue from other charges, less what it would be with everybody enrolled.
         selection_revenue: What the enrolled pay beyond as many customers picked at random.
         bill_change_enrolled: Their bills against the old tariff, as a share.
         bill_change_declined: What that would have been for those who stayed out.
@@ -26,23 +26,37 @@ class Enrolled(NamedTuple):
 
     offered: float
     enrolled: float
-    use: Array
-    charges_gap: float
     selection_revenue: float
     bill_change_enrolled: float
     bill_change_declined: float
     surcharge: float
     bill_shock: float
 
-    def state(self, new: MarketState, old: MarketState) -> MarketState:
-        """The whole market, given its states with everybody on each tariff."""
-        market = new.market
-        unpaid = market.supplied((1 - self.use) * old.quantities) @ (new.prices - old.prices)
-        return replace(
-            market,
-            demand=PartlyEnrolled(market.demand, old.market.demand, old.prices, self.use),
-            fixed_revenue=market.fixed_revenue + self.charges_gap - float(unpaid),
-        ).at(new.prices)
+
+class Waves(NamedTuple):
+    enrolment: Enrolment
+    figures: Enrolled
+
+
+def partly_enrolled(
+    ledger: Ledger, period: int, enrolment: Enrolment, new: MarketState, old: MarketState
+) -> MarketState:
+    """The whole market, given its states with everybody on each tariff."""
+    moved, stayed, tariff = new.market.demand, old.market.demand, old.prices
+    if isinstance(moved, ClassDemand) and isinstance(stayed, ClassDemand):
+        classes = []
+        for part, before in zip(moved.classes, stayed.classes, strict=True):
+            today, shares = tariff[part.products], enrolment.use[part.name][part.products]
+            classes.append(
+                replace(part, demand=PartlyEnrolled(part.demand, before.demand, today, shares))
+            )
+        demand = ClassDemand(tuple(classes))
+    else:
+        demand = PartlyEnrolled(moved, stayed, tariff, enrolment.use[EVERYONE])
+    groups = enrolment.groups(ledger, period, new.prices, Sales.at(new), Sales.at(old))
+    at_new_prices = new.market.supplied(groups[0].use.total + groups[1].use.total) @ new.prices
+    market = new.market.smoothed(total(ledger.charges(groups)) - float(at_new_prices))
+    return replace(market, demand=demand).at(new.prices)
 
 
 @dataclass(frozen=True, eq=False)

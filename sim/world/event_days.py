@@ -4,10 +4,8 @@ With k calls left, the utility calls a day if the climate leads it to expect few
 days in the rest of the year. It never sees the days to come.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,25 +16,23 @@ from ...market.calendar.average_day import day_types
 from ...market.calendar.schedule import Dates
 from ...market.calendar.window import YEAR, season_of
 from ...scenario.scenario import Scenario
-
-if TYPE_CHECKING:
-    from .conditions import Conditions
+from .conditions import Conditions
 
 _CLIMATE_SEED = 2**63  # beyond any scenario's
 # Twenty-eight years, before any in which a rollout can lie.
 _CLIMATE = {"start": date(1905, 1, 1), "history_days": 0, "periods": 1, "days_per_period": 10_227}
 
 
-def with_event_days(scenario: Scenario, draw: Callable[[Scenario], "Conditions"]) -> "Conditions":
-    """The days that `draw` gives, with events called on the high ones.
+def with_event_days(scenario: Scenario, seed: int) -> Conditions:
+    """A rollout's days, with events called on the high ones.
 
     A product's demand is already that of the days on which it is sold, so the factors are scaled
     to average one on each type of day, over the climate.
     """
     unscheduled = scenario.model_copy(update={"schedule": None})
-    long_run = {"world": scenario.world.model_copy(update=_CLIMATE), "seed": _CLIMATE_SEED}
-    days, climate = draw(unscheduled), draw(unscheduled.model_copy(update=long_run))
-    usual_hours, hours = _hours_after_calls(scenario, climate, days)
+    long_run = unscheduled.model_copy(update={"world": scenario.world.model_copy(update=_CLIMATE)})
+    days, climate = Conditions.draw(unscheduled, seed), Conditions.draw(long_run, _CLIMATE_SEED)
+    usual_hours, hours = _hours_after_calls(scenario, seed, climate, days)
     types = day_types(scenario.schedule, scenario.products)
     members = np.eye(len(types.shares))[types.kinds(usual_hours)].T
 
@@ -59,7 +55,7 @@ def with_event_days(scenario: Scenario, draw: Callable[[Scenario], "Conditions"]
 
 
 def _hours_after_calls(
-    scenario: Scenario, climate: "Conditions", days: "Conditions"
+    scenario: Scenario, seed: int, climate: Conditions, days: Conditions
 ) -> list[Array]:
     """Each product's hours on the climate's days, and on the rollout's."""
     schedule, products = scenario.schedule, scenario.products
@@ -67,7 +63,7 @@ def _hours_after_calls(
     dates, split = np.r_[climate.dates, days.dates], [len(climate.dates)]
     errors = np.r_[
         stream(_CLIMATE_SEED, "forecast").standard_normal(len(climate.dates)),
-        stream(scenario.seed, "forecast").standard_normal(len(days.dates)),
+        stream(seed, "forecast").standard_normal(len(days.dates)),
     ]
     forecasts = np.log(np.r_[climate.factors, days.factors])
     forecasts += (scenario.world.forecast_error or 1e-9) * errors[:, None]  # which breaks any tie

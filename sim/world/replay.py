@@ -1,16 +1,19 @@
 """A stretch of the user's own load, as the ups and downs of a simulated world."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
+from ...case.case import Case
+from ...case.records import needed
 from ...common.arrays import Array, group_means
 from ...common.randomness import stream
-from ...market import InputError, Observations
+from ...market import InputError, Observations, Schedule
 from ...market.calendar.average_day import kinds_of
 from ...market.calendar.schedule import Dates
-from ...scenario.scenario import Scenario
+from ...scenario.tables.world import WorldSection
 
 _YEAR = 365
 
@@ -22,29 +25,22 @@ class Stretch(NamedTuple):
     temperature: Array | None
 
 
-def on_a_stretch(scenario: Scenario) -> Scenario:
+def start_of_stretch(world: WorldSection, record: Observations, seed: int) -> date:
     """A replay takes its dates from the record, so that weekends and seasons are real."""
-    world = scenario.world
-    if not world.replay:
-        return scenario
-    record = checked_record(scenario)
     spare = _length(record) - world.days
     # Starts are tried in one order, so that a longer rollout keeps its stretch if that has room.
-    order = stream(scenario.seed, "stretch").permutation(_length(record))
+    order = stream(seed, "stretch").permutation(_length(record))
     start = record.dates[0] + order[order <= spare][0] + world.history_days
-    events = [
-        e.model_copy(update={"period": world.first_period(e), "date": None}) for e in world.events
-    ]
-    moved = world.model_copy(
-        update={"start": start.astype("datetime64[D]").item(), "events": events}
-    )
-    return scenario.model_copy(update={"world": moved})
+    return start.astype("datetime64[D]").item()
 
 
-def checked_record(scenario: Scenario) -> Observations:
-    world, record = scenario.world, scenario._derived.daily_load
-    if record is None:
+def replayed_load(case: Case) -> Observations | None:
+    """The record from which `world.replay` takes its stretches."""
+    if not (world := case.scenario.world).replay:
+        return None
+    if not case.scenario.data:
         raise InputError("world.replay needs load to replay; add a [data] table.")
+    record = needed(case.load)
     if record.spans is not None:
         raise InputError(
             "world.replay needs daily or interval readings, but [data] has billing totals."
@@ -59,12 +55,11 @@ def checked_record(scenario: Scenario) -> Observations:
     return record
 
 
-def stretch_on(dates: Dates, scenario: Scenario) -> Stretch:
+def stretch_on(dates: Dates, record: Observations, schedule: Schedule | None) -> Stretch:
     """The load over its mean in the first year, by product and type of day.
 
     So the scenario's demand is that of the year in which the rollout begins.
     """
-    record, schedule = checked_record(scenario), scenario.schedule
     load = np.full((_length(record), len(record.products)), np.nan)
     rows, first = record.days - record.days[0], int((dates[0] - record.dates[0]).astype(int))
     load[rows] = np.where(record.demands > 0, record.demands, np.nan)
@@ -75,7 +70,7 @@ def stretch_on(dates: Dates, scenario: Scenario) -> Stretch:
         temperature = temperature[first : first + len(dates)]
     days = np.arange(len(load))
     year = (days >= min(first, len(load) - _YEAR)) & (days < first + _YEAR)
-    kinds = kinds_of(record.dates[0] + days, schedule, scenario.products)
+    kinds = kinds_of(record.dates[0] + days, schedule, record.products)
     weights = np.isfinite(load) * np.where(year, 1.0, 1e-12)[:, None]
     means = group_means(np.nan_to_num(load), kinds, weights)[kinds]
     factors = (load / np.where(means > 0, means, np.nan))[first : first + len(dates)]
@@ -83,9 +78,10 @@ def stretch_on(dates: Dates, scenario: Scenario) -> Stretch:
     return Stretch(factors, temperature if has_temperature else None)
 
 
-def replay_warnings(scenario: Scenario, runs: int = 1) -> Iterator[str]:
-    if not scenario.world.replay or (record := scenario._derived.daily_load) is None:
+def replay_warnings(case: Case, runs: int = 1) -> Iterator[str]:
+    if (record := replayed_load(case)) is None:
         return
+    scenario = case.scenario
     distinct = _length(record) // scenario.world.days
     if runs > 1 and distinct < 2:
         yield (

@@ -3,20 +3,18 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, is_dataclass, replace
 from functools import cache
-from itertools import pairwise
-from math import prod
 from typing import Any
 
 import numpy as np
 
 from ...analysis.optimum import checked_optimum
 from ...common.arrays import Array
-from ...market import ClassDemand, Demand, InputError, Market, Objective, Optimum, RatestepError
+from ...market import ClassDemand, Demand, InputError, Market, Optimum, RatestepError
 from ...market.cost import ScaledCost
 from ...market.demand.anchored import AnchoredDemand
 from ...market.search.optimum import OutOfReachError
 from ...market.units import DAYS_PER_YEAR
-from ...market.values.sales import Sales
+from ...market.welfare import MarketState
 from ...scenario.tables.world import WorldSection
 from ...utility.supplier import Supplier
 
@@ -28,36 +26,42 @@ class Truth:
     """What only the world knows. Lists run from period 0 (any history) to the last.
 
     Attributes:
-        opening_sales: On the starting tariff, before any drift or event.
+        unchanged: The market, had the starting tariff stayed.
         out_of_reach: The periods in which no prices meet the requirement, and the optimum is
             what comes nearest.
     """
 
-    opening_sales: Sales
-    objective: Objective
     markets: list[Market]
     optima: list[Optimum]
+    unchanged: list[MarketState]
     out_of_reach: list[int]
 
 
 def unfold(world: WorldSection, supplier: Supplier, demand: Demand) -> Truth:
-    sales = Sales.at(supplier.market(demand).at(supplier.tariff))
-    objective, markets = supplier.objective(sales, demand), list(_markets(world, supplier, demand))
-    optima = {markets[0]: checked_optimum(supplier, markets[0], objective, supplier.tariff)}
-    out_of_reach = set()
-    for period, (before, market) in enumerate(pairwise(markets), 1):
+    markets, objective, start = (
+        list(_markets(world, supplier, demand)),
+        supplier.objective,
+        supplier.tariff,
+    )
+    optima, unchanged, out_of_reach = {}, {}, set()
+    for period, market in enumerate(markets):
         if market in optima:
             continue
         try:
-            optima[market] = checked_optimum(supplier, market, objective, optima[before].prices)
+            optima[market] = checked_optimum(supplier, market, objective, start)
         except OutOfReachError as error:  # a shock that the plan cannot bear is a finding
+            if not period:  # and so is a wait for new charges, if with those there is an answer
+                checked_optimum(supplier, supplier.final_market(demand), objective, start)
             optima[market] = error.nearest
             out_of_reach.add(market)
         except RatestepError as error:
-            error.args = (f"from period {period}, after world.events and world.drift, {error}",)
+            if period:
+                error.args = (f"from period {period}, after world.events and world.drift, {error}",)
             raise
-    short = [period for period, market in enumerate(markets) if market in out_of_reach]
-    return Truth(sales, objective, markets, [optima[market] for market in markets], short)
+        start, old = optima[market].prices, supplier.market(market.demand, market.cost)
+        unchanged[market] = replace(old, capacity=market.capacity_cost).at(supplier.tariff)
+    short = [period for period, each in enumerate(markets) if period and each in out_of_reach]
+    return Truth(markets, [optima[m] for m in markets], [unchanged[m] for m in markets], short)
 
 
 def _markets(world: WorldSection, supplier: Supplier, start: Demand) -> Iterator[Market]:
@@ -65,20 +69,21 @@ def _markets(world: WorldSection, supplier: Supplier, start: Demand) -> Iterator
     cost = cache(lambda fuel: supplier.cost if fuel == 1 else ScaledCost(supplier.cost, fuel))
 
     @cache
-    def market(years: float, jump: float, fuel: float, charged: float) -> Market:
+    def market(years: float, jump: float, fuel: float, charged_since: int) -> Market:
         demand = start
         for key, growth in world.drift.items():
             factors = {"lambdas" if key == "lambda" else key: (1 + np.array(growth)) ** years}
             demand = _scaled(demand, factors, f"world.drift.{key}")
         if jump != 1:
             demand = _scaled(demand, dict.fromkeys(_LEVELS, jump), "world.events")
-        return replace(supplier.market(demand, cost(fuel)), fixed_revenue=charged)
+        return supplier.market(demand, cost(fuel), charged_since)
 
-    for period in range(world.periods + 1):
-        events = [event for event in world.events if world.first_period(event) <= period]
+    shocks = np.ones((world.periods + 2, 2))  # the last row takes those that come too late
+    for event in world.events:
+        shocks[min(world.first_period(event), world.periods + 1)] *= event.demand, event.cost
+    for period, (jump, fuel) in enumerate(shocks[:-1].cumprod(axis=0).tolist()):
         years = max(period - 1, 0) * world.days_per_period / DAYS_PER_YEAR if world.drift else 0
-        jump, fuel = prod(e.demand for e in events), prod(e.cost for e in events)
-        yield market(years, jump, fuel, supplier.in_period(period).fixed_revenue)
+        yield market(years, jump, fuel, supplier.known.transition.since(period))
 
 
 def as_weathered(demand: Demand, prices: Array, weather: Array) -> Demand:

@@ -5,15 +5,18 @@ from functools import cache
 
 import numpy as np
 
+from ...billing.ledger import Ledger
+from ...case.case import Case
 from ...common.arrays import Array
+from ...market import Market
+from ...market.values.sales import Sales
 from ...market.values.trial import Trial
-from ...scenario.scenario import Scenario
-from ...utility.supplier import Supplier
 from ...utility.utility import Utility
 from .cohorts import Cohorts
 from .customers import Customers
-from .enrolled import keener
-from .selection import Ledger
+from .enrolled import Waves, keener, partly_enrolled
+from .population import Population
+from .selection import Selection
 from .truth import Truth
 from .world import CONSUMPTION, NEW_PRICES, Period, Process, World
 
@@ -23,20 +26,21 @@ OFFER = (NEW_PRICES + CONSUMPTION) / 2
 class WavedWorld(World):
     """Each wave is a process that wakes once, to offer its cohort the prices then in force."""
 
-    def __init__(self, scenario: Scenario, truth: Truth, supplier: Supplier) -> None:
-        super().__init__(scenario, truth)
-        customers = sum(count or 0 for count in supplier.known.customers.values())
-        self.cohorts = cohorts = Cohorts(scenario, customers)
-        self.ledger = Ledger(scenario, cohorts, supplier, truth.opening_sales)
-        self._keener = cache(
-            lambda market: keener(market.demand, self.tariff, cohorts.plan.keenness)
+    def __init__(self, case: Case, ledger: Ledger, truth: Truth, seed: int) -> None:
+        super().__init__(case, ledger, truth, seed)
+        population, customers = (
+            Population.of(case, ledger),
+            sum(c or 0 for c in ledger.counts.values()),
         )
+        self.cohorts = cohorts = Cohorts(case.scenario, population, customers, seed)
+        self.selection, self.enrolment = Selection(cohorts, ledger), cohorts.enrolment(ledger)
+        self._volunteers = cache(self._were_all_volunteers)
         self._waiting = Customers(self.tariff, self.conditions.offers, half_life=0)
         self._moved: dict[int, Customers] = {}
-        self._use = cohorts.shares_of_use(cohorts.counts)
+        self._use = cohorts.shares_of_use(cohorts.counts)  # by class, group and product
         self._enrolled_use = np.zeros_like(self._use)
         self._by_group = np.zeros_like(cohorts.factors)
-        self._on_old_tariff = np.zeros_like(self.consumed)
+        self._on_old_tariff = np.zeros_like(self.by_class)
         self._trial = Trial(
             tuple(cohorts.names),
             cohorts.cohort,
@@ -44,53 +48,73 @@ class WavedWorld(World):
             np.full_like(self._by_group, np.nan, order="F"),
             np.ones((len(cohorts.names), len(self.tariff))),
         )
-        self._gaps = np.zeros(len(self.consumed))
-        self.observations = replace(self.observations, trial=self._trial, revenue_gaps=self._gaps)
+        self.observations = replace(self.observations, trial=self._trial)
         for cohort, period in enumerate(cohorts.periods):
             if period is not None:
                 self.env.process(self._enrol(cohort, period))
 
     def use_on_the_old_tariff(self) -> Array:
         """With these customers' own noise."""
-        return super().use_on_the_old_tariff() * (self._use * self.cohorts.factors).sum(axis=1)
+        noise = np.einsum("cgp,dgp->cdp", self._use, self.cohorts.factors)
+        return (self._unmoved() * noise).sum(axis=0)
+
+    def _were_all_volunteers(self, market: Market) -> Market:
+        demand = keener(market.demand, self.tariff, self.cohorts.plan.keenness)
+        return replace(market, demand=demand, capacity=market.capacity_cost)
 
     def _enrol(self, cohort: int, period: int) -> Process:
         yield self.env.timeout(self._day_after(period - 1) + OFFER)
-        cohorts, trial = self.cohorts, self._trial
-        cohorts.offer(cohort, self.ledger.bill_changes(self.prices, period))
+        cohorts, trial, today = self.cohorts, self._trial, self.ledger.today
+        assert today is not None
+        cohorts.offer(cohort, self.selection.bill_changes(self.prices, period))
+        self.enrolment = cohorts.enrolment(self.ledger)
         self._enrolled_use = cohorts.shares_of_use(cohorts.joined)
-        enrolled, everyone = (trial.by_arm(use)[cohort] for use in (self._enrolled_use, self._use))
+        sales = np.array(list(today.by_class.values()))[:, None]
+        enrolled, everyone = (
+            trial.by_arm((sales * use).sum(axis=0))[cohort]
+            for use in (self._enrolled_use, self._use)
+        )
         np.divide(enrolled, everyone, out=trial.uptake[cohort], where=everyone > 0)
         self._moved[cohort] = Customers(
             self.tariff, self.conditions.offers, self.settings.adjustment_days
         )
 
     def _use_in(self, period: int, days: slice) -> Array:
-        """Arrays are by day, group and product."""
+        """Arrays are by class, day, group and product."""
         market, kinds = self.markets[period], self.conditions.kinds[days]
-        before = self._waiting.live(market.demand, self.tariff, kinds)[:, None]
-        after = np.zeros((len(kinds), *self._trial.uptake.shape))
+        before = self._waiting.live(market.demand, self.tariff, kinds)[:, :, None]
+        after = np.zeros((len(before), len(kinds), *self._trial.uptake.shape))
         for cohort, customers in self._moved.items():
-            after[:, cohort] = customers.live(self._keener(market), self.prices, kinds)
+            after[:, :, cohort] = customers.live(
+                self._volunteers(market).demand, self.prices, kinds
+            )
         factors = self.cohorts.factors[days] * self.conditions.factors[days, None]
-        stayed = (self._use - self._enrolled_use) * before * factors
-        self._by_group[days] = stayed + self._enrolled_use * after[:, self.cohorts.cohort] * factors
-        self._on_old_tariff[days] = stayed.sum(axis=1)
-        return self._by_group[days].sum(axis=1)
+        stayed = (self._use - self._enrolled_use)[:, None] * before * factors
+        used = stayed + self._enrolled_use[:, None] * after[:, :, self.cohorts.cohort] * factors
+        self._by_group[days], self._on_old_tariff[:, days] = used.sum(axis=0), stayed.sum(axis=2)
+        return used.sum(axis=2)
 
-    def _takings(self, number: int, days: slice) -> tuple[float, float]:
-        offered, market = list(self._moved), self.markets[number]
+    def _close(self, number: int, days: slice) -> Period:
+        ledger, enrolment, offered = self.ledger, self.enrolment, list(self._moved)
         self._trial.prices[days, offered] = self.observations.prices[days, None]
-        self.enrolled.append(self.ledger.close(number, self.prices, offered))
-        unpaid = market.supplied(self._on_old_tariff[days]) @ (self.prices - self.tariff)
-        self._gaps[days] = self.enrolled[-1].charges_gap - unpaid
-        revenue, net_revenue = super()._takings(number, days)
-        if market.capacity:  # only those who moved have lowered the peak
-            new = replace(market, demand=self._keener(market)).at(self.prices)
-            actual = self.enrolled[-1].state(new, market.at(self.tariff))
-            net_revenue -= actual.capacity_cost - market.at(self.prices).capacity_cost
-        gap = float(self._gaps[days].mean())
-        return revenue + gap, net_revenue + gap
+        new, old = (
+            self._volunteers(self.markets[number]).at(self.prices),
+            self.truth.unchanged[number],
+        )
+        joiners, stayers = enrolment.groups(
+            ledger, number, self.prices, Sales.at(new), Sales.at(old)
+        )
+        stayed = self._on_old_tariff[:, days]
+        groups = [
+            joiners._replace(use=self._sales(self.by_class[:, days] - stayed)),
+            stayers._replace(use=self._sales(stayed)),
+        ]
+        state = partly_enrolled(ledger, number, enrolment, new, old)
+        period = self._enter(number, days, groups, state, new)
+        period.waves = Waves(
+            enrolment, self.selection.close(number, self.prices, offered, enrolment)
+        )
+        return period
 
     def _inform(self, utility: Utility, period: Period, days: int) -> None:
         new = slice(self.days_filed, days)

@@ -2,20 +2,26 @@
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 import simpy
 
+from ...billing.ledger import Entry, Group, Ledger, total
+from ...case.case import Case
 from ...common.arrays import Array
 from ...market import Demand, Observations, Parameter, Step
 from ...market.values.review import Diverged
-from ...scenario.scenario import Scenario
+from ...market.values.sales import EVERYONE, Sales
+from ...market.welfare import MarketState
 from ...utility.utility import Utility
 from .conditions import Conditions
 from .customers import Customers
-from .enrolled import Enrolled
+from .enrolled import Waves
+from .event_days import with_event_days
+from .replay import replayed_load
 from .truth import Truth
 
 Process = Generator[simpy.Event, Any, None]
@@ -27,13 +33,22 @@ NEW_PRICES, CONSUMPTION, READING = 0.25, 0.5, 0.75
 
 @dataclass(eq=False)
 class Period:
-    """One billing period, and the review at its end if there was one. Money is per day."""
+    """One billing period, and the review at its end if there was one.
+
+    Attributes:
+        demands: The mean day's, as consumed.
+        state: The true market on an average day, once customers have adapted.
+        on_new_prices: The same, were everybody like those who pay the posted prices.
+        waves: Who has moved to those, if they do so in waves.
+    """
 
     number: int
     prices: Array
     demands: Array
-    revenue: float
-    net_revenue: float
+    entry: Entry
+    state: MarketState
+    on_new_prices: MarketState
+    waves: Waves | None = None
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     fit: str = ""  # identified, unidentified or failed; empty without a review
     step: Step | None = None
@@ -42,9 +57,10 @@ class Period:
 class World:
     """One rollout, in days from the start of the first period. Only this holds the truth."""
 
-    def __init__(self, scenario: Scenario, truth: Truth) -> None:
+    def __init__(self, case: Case, ledger: Ledger, truth: Truth, seed: int) -> None:
+        scenario, self.ledger, self.truth = case.scenario, ledger, truth
         self.settings, self.markets = scenario.world, truth.markets
-        self.conditions = conditions = Conditions.draw(scenario)
+        self.conditions = conditions = _conditions(case, seed)
         self.env = simpy.Environment(initial_time=-self.settings.history_days)
         self.bills = simpy.Store(self.env)
         self._calendar = {  # each period's days, where period 0 is any history
@@ -55,11 +71,12 @@ class World:
         self.tariff = self.prices = self.announced = np.array(scenario.tariff.prices)
         self.customers = Customers(self.tariff, conditions.offers, self.settings.adjustment_days)
         self.consumed = np.zeros_like(conditions.factors)
+        self.by_class = np.zeros((len(ledger.counts), *self.consumed.shape))
         self.posted = np.tile(self.tariff, (len(conditions.dates), 1))
         self.days_read = self.days_filed = 0
         self.periods: list[Period] = []
-        self.enrolled: list[Enrolled] = []  # by period, if customers move in waves
         self.divergence = ""
+        daily = partial(np.full, len(conditions.dates))
         self.observations = Observations(
             products=tuple(scenario.products),
             dates=conditions.dates,
@@ -72,7 +89,9 @@ class World:
             posted=self.posted,
             periods=conditions.periods,
             replayed=self.settings.replay,
-            opening_sales=truth.opening_sales,
+            opening_sales=ledger.today,
+            revenue_gaps=daily(0.0) if scenario.enrolment or ledger.transition.itemised else None,
+            billed_peaks=daily(ledger.today.peak) if ledger.today and ledger.today.peak else None,
         )
 
     def run(self, utility: Utility) -> None:
@@ -89,7 +108,8 @@ class World:
         """Prices and the market hold for a whole period, so its days are lived at once."""
         yield self.env.timeout(CONSUMPTION)
         for period, days in self._calendar.items():
-            self.consumed[days] = self._use_in(period, days)
+            self.by_class[:, days] = self._use_in(period, days)
+            self.consumed[days] = self.by_class[:, days].sum(axis=0)
             yield self.env.timeout(days.stop - days.start)
 
     def _meter(self) -> Process:
@@ -108,14 +128,12 @@ class World:
             offered = self.conditions.offers[self.conditions.kinds[days]]
             self.observations.prices[days] = np.where(offered, self.prices, np.inf)
             self.posted[days] = self.prices
-            used = self.consumed[days].sum(axis=0) / length
-            self.periods.append(Period(number, self.prices, used, *self._takings(number, days)))
+            self.periods.append(self._close(number, days))
             yield self.bills.put(self.periods[-1])
 
     def _review(self, utility: Utility) -> Process:
         while (period := (yield self.bills.get())).number < self.settings.periods:
-            if (cost := self.markets[period.number].cost) is not utility.costs[max(utility.costs)]:
-                utility.costs[period.number] = cost
+            utility.bookkeeper.note_cost(period.number, self.markets[period.number].cost)
             stage, remainder = divmod(period.number, self.settings.review_every)
             if remainder:
                 continue
@@ -135,11 +153,33 @@ class World:
         self.prices = prices
 
     def _use_in(self, period: int, days: slice) -> Array:
+        """By class, day and product."""
         demand, kinds = self.markets[period].demand, self.conditions.kinds[days]
         return self.customers.live(demand, self.prices, kinds) * self.conditions.factors[days]
 
-    def _takings(self, number: int, days: slice) -> tuple[float, float]:
-        return self.markets[number].takings(self.posted[days], self.consumed[days])
+    def _close(self, number: int, days: slice) -> Period:
+        state = self.markets[number].at(self.prices)
+        everyone = Group(number, self.prices, self._sales(self.by_class[:, days]), Sales.at(state))
+        return self._enter(number, days, [everyone], state, state)
+
+    def _enter(
+        self, number: int, days: slice, groups: list[Group], state: MarketState, new: MarketState
+    ) -> Period:
+        """Make the period's entry, and note what the utility's billing and invoices show."""
+        ledger, seen, consumed = self.ledger, self.observations, self.consumed[days]
+        used, peak = consumed.sum(axis=0) / len(consumed), ledger.peak(state)
+        entry = ledger.enter(groups, consumed, state.market.cost, peak)
+        if seen.revenue_gaps is not None:
+            as_one = ledger.charges([Group(number, self.prices, Sales({EVERYONE: used}))])
+            seen.revenue_gaps[days] = entry.revenue - total(as_one)
+        if seen.billed_peaks is not None:
+            seen.billed_peaks[days] = peak
+        return Period(number, self.prices, used, entry, state, new)
+
+    def _sales(self, by_class: Array) -> Sales:
+        """The mean day of use by class, day and product."""
+        means = by_class.sum(axis=1) / by_class.shape[1]
+        return Sales(dict(zip(self.ledger.counts, means, strict=True)))
 
     def _inform(self, utility: Utility, period: Period, days: int) -> None:
         """Hand over the readings that have arrived, with the meters' errors."""
@@ -154,20 +194,30 @@ class World:
 
     def use_on_the_old_tariff(self) -> Array:
         """Each day's expected consumption, had prices never moved."""
+        return self._unmoved().sum(axis=0)
+
+    def _unmoved(self) -> Array:
         periods, kinds = self.conditions.periods, self.conditions.kinds
         stayers = Customers(self.tariff, self.conditions.offers, half_life=0)
-        use = np.empty_like(self.consumed)
+        use = np.empty_like(self.by_class)
         for market, alike in groupby(self._calendar, lambda period: self.markets[period]):
             days = np.isin(periods, list(alike))
-            use[days] = stayers.live(market.demand, self.tariff, kinds[days])
+            use[:, days] = stayers.live(market.demand, self.tariff, kinds[days])
         return use
 
     def _control_group(self) -> Array | None:
         conditions = self.conditions
         if conditions.control_factors is None:
             return None
-        used = self.use_on_the_old_tariff() * conditions.control_factors
+        used = self._unmoved().sum(axis=0) * conditions.control_factors
         return np.where(conditions.offers[conditions.kinds], used, np.nan)
 
     def _day_after(self, period: int) -> int:
         return self.settings.history_days + period * self.settings.days_per_period
+
+
+def _conditions(case: Case, seed: int) -> Conditions:
+    scenario, record = case.scenario, replayed_load(case)
+    if scenario.schedule and scenario.schedule.calls_events and record is None:
+        return with_event_days(scenario, seed)
+    return Conditions.draw(scenario, seed, record)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scenarios import CES, SUMMER_PEAK, paper, rollout
 
-from ratestep.case.known import Known
+from ratestep.case.preparing import load_case
 from ratestep.market import NotIdentifiedError
 from ratestep.reports import save
 from ratestep.reports.page import report_on
@@ -85,7 +85,7 @@ def test_london_with_constant_prices_identifies_nothing(london):
 def test_london_with_shuffled_weeks_shows_only_chance_effects(london):
     scenario = london.with_settings({"estimator.model": "ces"})
     seen, scores = fit(scenario).observations[:364], []
-    estimator = likelihood_for(Known.of(scenario))
+    estimator = likelihood_for(load_case(scenario).known)
     for seed in range(60):
         weeks = np.random.default_rng(seed).permutation(seen.prices.reshape(52, 7, 4))
         parameters = estimator.estimate(replace(seen, prices=weeks.reshape(364, 4))).parameters

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from hourly import CRITICAL, TIMES, around, owners, pjm, summer_load, write_load
 
-from ratestep.readers import opening
+from ratestep.readers import record
 from ratestep.reports import figures, save
 from ratestep.reports.page import report_on
 from ratestep.sim import load_scenario, recommend, simulate, solve
@@ -121,8 +121,8 @@ def test_a_market_calibrated_to_arcturus_lands_on_its_curve(family, curve, slope
 
 @pytest.mark.parametrize("command", [solve, recommend])
 def test_a_file_is_parsed_once_for_its_events_days_and_hours(command, tmp_path, monkeypatch):
-    opened, open_table = [], opening.open_table
-    monkeypatch.setattr(opening, "open_table", lambda *a: opened.append(a) or open_table(*a))
+    opened, open_table = [], record.open_table
+    monkeypatch.setattr(record, "open_table", lambda *a: opened.append(a) or open_table(*a))
     scenario = around(write_load(tmp_path), CRITICAL)
     before = command(scenario).load.peak.before_mw
     assert len(opened) == 1

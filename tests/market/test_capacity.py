@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize
 
 from ratestep.case.parts import Parts
-from ratestep.case.preparing import resolve
+from ratestep.case.preparing import load_case
 from ratestep.market import InputError
 from ratestep.market.capacity import _shares
 from ratestep.market.welfare import Weights
@@ -106,9 +106,9 @@ def test_a_rollout_needs_no_file_once_resolved_and_its_books_count_capacity(tmp_
     file = write_load(tmp_path)
     world = {"periods": 24, "noise": 0}
     scenario = around(file, cost__capacity=98.5, world=world, estimator__method="oracle")
-    best, sent = solve(scenario), pickle.dumps(resolve(scenario))
+    best, sent = solve(scenario), pickle.dumps(load_case(scenario))
     file.unlink()
-    card = roll_out(pickle.loads(sent).with_settings({"seed": 3}), Parts())
+    card = roll_out(pickle.loads(sent), Parts(), 3)
     assert card.prices[-1] == pytest.approx(best.prices, rel=0.01)
     assert card.objective.net_revenue == pytest.approx(best.today.net_revenue)
     assert abs(card.balances[-1]) < 0.005 * card.yearly_revenue

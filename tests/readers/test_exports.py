@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from ratestep.case.preparing import observations_of, resolve
+from ratestep.case.preparing import load_case
 from ratestep.cli.commands import app
 from ratestep.sim import load_scenario
 
@@ -42,10 +42,11 @@ def test_one_file_gives_both_the_load_and_the_wholesale_price(write, tmp_path, h
     path = write((EXPORTS / "spot-price.csv").read_text("utf-8").replace("SETTLEMENTDATE", heading))
     options = ["--unit", "MW", "--stamps", "end", "--timezone", "Australia/Brisbane"]
     options += ["--data", path, "--wholesale", path, "--price", 0.25]
-    scenario = resolve(load_scenario(run("init", "--out", tmp_path, *options)["file"]))
+    case = load_case(run("init", "--out", tmp_path, *options)["file"])
+    scenario = case.scenario
     assert scenario.cost.marginal == pytest.approx([0.05, 0.05, 0.2])
     assert scenario.demand.prices == pytest.approx([0.25] * 3)
-    assert observations_of(scenario).demands.sum() == pytest.approx(177.6)
+    assert case.observations.demands.sum() == pytest.approx(177.6)
 
 
 def test_a_winter_of_readings_starts_a_scenario_for_a_seasonal_tariff(tmp_path):

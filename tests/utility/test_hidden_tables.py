@@ -55,7 +55,7 @@ def test_the_utility_is_never_given_a_whole_scenario():
     for path in (Path(__file__).parents[2] / "utility").glob("*.py"):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         imported = {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)}
-        assert not imported & {"Scenario", "WorldSection", "true_demand"}, path.name
+        assert not imported & {"Scenario", "WorldSection", "Case"}, path.name
 
 
 def test_real_data_are_split_among_the_classes_by_their_stated_sales():

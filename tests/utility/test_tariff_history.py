@@ -3,11 +3,10 @@ import pytest
 from reviews import observed
 from scenarios import CASES
 
-from ratestep.case.known import Known
-from ratestep.sim import load_scenario
+from ratestep.case.preparing import load_case
 from ratestep.utility.tariff_history import current_prices, review_number
 
-KNOWN = Known.of(load_scenario(CASES / "two-products.toml"))
+KNOWN = load_case(CASES / "two-products.toml").known
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from ratestep.analysis.windows import choosing as windows
 from ratestep.analysis.windows.placing import movable
 from ratestep.analysis.windows.setting import Setting
 from ratestep.analysis.windows.trials import Trials
+from ratestep.case.records import read_records
 from ratestep.cli.commands import app
 from ratestep.market import InputError
 from ratestep.scenario.toml import scenario_text
@@ -51,7 +52,7 @@ def welfare_gain(solution):
 )
 def test_a_trial_gives_what_solving_that_window_gives(market, settings):
     scenario = market.with_settings(settings)
-    setting = Setting.of(scenario)
+    setting = Setting.of(scenario, read_records(scenario))
     schedule, groups = movable(setting.scenario, "peak", False)
     inside = np.isin(np.arange(24), [19, 20, 21, 22, 23, 0])
     trial = Trials(setting, schedule, groups["all year"]).attempt(inside, setting.supplier.tariff)
@@ -67,8 +68,8 @@ def test_the_command_finds_the_dear_hours_and_writes_them_as_a_scenario(market, 
     words = ["windows", tmp_path / "given.toml", "--product", "peak", "--out", tmp_path / "best"]
     summary = json.loads(CliRunner().invoke(app, [*map(str, words), "--xlsx", "--json"]).stdout)
     assert (summary["best"]["hours"], summary["tried"]) == ("14:00-19:00", 10)
-    mirror = summary["runners_up"][-1]
-    assert (mirror["hours"], mirror["reversed"]) == ("19:00-14:00", True)
+    reversals = {row["hours"]: row["reversed"] for row in summary["runners_up"]}
+    assert reversals["19:00-14:00"] and sorted(reversals.values()) == list(reversals.values())
     assert 0 < summary["runners_up"][0]["behind"] < summary["gain"]
     best = load_scenario(tmp_path / "best" / "scenario.toml")
     assert (best.schedule.windows[-1].days, best.schedule.windows[-1].outranks) == (

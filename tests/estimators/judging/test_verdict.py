@@ -5,8 +5,7 @@ import pytest
 from planted_load import FAMILY, FLAT, made_up_load, planted, respond, stepped_prices
 from scenarios import rollout
 
-from ratestep.case.known import Known
-from ratestep.case.preparing import with_data
+from ratestep.case.preparing import load_case
 from ratestep.common.arrays import accumulate
 from ratestep.estimators import ExponentialFamily, MatrixFamily, MaximumLikelihood, judge
 from ratestep.estimators.adjustment import PerceivedPrices
@@ -77,7 +76,10 @@ def test_every_family_is_summed_up_in_the_same_two_terms(kind):
 
 def test_the_papers_own_world_is_measured():
     result = rollout(world__periods=12)
-    assert judge(likelihood_for(Known.of(result.scenario)), result.observations).measured == BOTH
+    assert (
+        judge(likelihood_for(load_case(result.scenario).known), result.observations).measured
+        == BOTH
+    )
 
 
 def test_a_trend_that_prices_share_wins_nothing_on_held_out_weeks():
@@ -91,16 +93,18 @@ def test_a_trend_that_prices_share_wins_nothing_on_held_out_weeks():
 
 
 def test_london_is_measured(public_data):
-    scenario, seen = with_data(public_data / "london" / "scenario.toml", None)
-    verdict = judge(likelihood_for(Known.of(scenario)), seen)
+    case = load_case(public_data / "london" / "scenario.toml")
+    seen = case.observations
+    verdict = judge(likelihood_for(case.known), seen)
     assert verdict.measured == BOTH
     substitution = verdict.checks[0].responses["substitution"]
     assert 0.01 < substitution.lower < substitution.upper < 0.07
 
 
 def test_ontario_is_not_measured_even_with_the_prices_of_four_years_later(public_data):
-    scenario, seen = with_data(public_data / "ontario" / "scenario.toml", None)
-    estimator = likelihood_for(Known.of(scenario))
+    case = load_case(public_data / "ontario" / "scenario.toml")
+    seen = case.observations
+    estimator = likelihood_for(case.known)
     later = seen.posted_prices()[np.minimum(np.arange(len(seen)) + 4 * 365, len(seen) - 1)]
     verdict = judge(estimator, replace(seen, prices=np.where(seen.prices < np.inf, later, np.inf)))
     assert verdict.status != "measured"

@@ -5,10 +5,12 @@ from scenarios import paper
 from scipy.stats import binomtest
 
 from ratestep.case.parts import Parts
+from ratestep.case.preparing import load_case
 from ratestep.reports import report_html
+from ratestep.scenario.plans import circumstances
 from ratestep.sim import study
 from ratestep.sim.studies import choice
-from ratestep.sim.studies.grid import Cell, circumstances
+from ratestep.sim.studies.grid import Cell
 from ratestep.sim.studies.one_run import Run
 
 RISK = {"risk": {"bill_increase": 0.1, "revenue_shortfall": 0.01}}
@@ -22,7 +24,7 @@ def runs(count, outcome="converged", gain=1.0, **figures):
 def cell(found, **settings):
     settings = {key.replace("__", "."): value for key, value in settings.items()}
     scenario = paper(RISK).with_settings(settings)
-    return Cell(settings, scenario, found, circumstances(scenario))
+    return Cell(settings, load_case(scenario), found, circumstances(scenario))
 
 
 def choice_of(cells, fresh=()):

@@ -21,9 +21,10 @@ CASES = {
 def test_the_twin_is_run_again_only_if_it_read_a_meter(settings, twins, monkeypatch):
     scenario, methods, roll_out = paper({"world.periods": 3}, settings), [], sharing.roll_out
 
-    def counted(scenario, *rest):
-        methods.append(scenario.estimator.method)
-        return roll_out(scenario, *rest)
+    def counted(*arguments):
+        card = roll_out(*arguments)
+        methods.append("mle" if card.estimate.results else "oracle")
+        return card
 
     monkeypatch.setattr(sharing, "roll_out", counted)
     last = study(scenario, 7, jobs=1).runs.iloc[-1]
@@ -32,7 +33,7 @@ def test_the_twin_is_run_again_only_if_it_read_a_meter(settings, twins, monkeypa
         alone = simulate(
             scenario.with_settings({"estimator.method": method}), seed=int(last["seed"])
         )
-        assert last[figure] == pytest.approx(alone._card.losses.mean(), rel=1e-12)
+        assert last[figure] == pytest.approx(alone.totals["loss"].mean(), rel=1e-12)
 
 
 def test_runs_that_draw_their_own_truth_share_nothing():

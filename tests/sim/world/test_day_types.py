@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scenarios import CES, ORACLE, SUMMER_PEAK, paper, rollout
 
-from ratestep.case.preparing import resolve
+from ratestep.case.preparing import load_case
 from ratestep.market import InputError
 from ratestep.sim import fit, recommend, solve, study
 
@@ -41,7 +41,7 @@ def test_calibration_from_one_summer_gives_the_whole_years_average_day():
         SUMMER_CES, policy__method="none", world={"start": "2025-06-01", "periods": 4, "noise": 0}
     )
     scenario = paper(SUMMER_PEAK, demand={"model": "calibrated", "elasticity": -0.1})
-    assert_allclose(resolve(scenario, seen.observations).demand.quantities, [30, 50, 5])
+    assert_allclose(load_case(scenario, seen.observations).scenario.demand.quantities, [30, 50, 5])
 
 
 @both_families

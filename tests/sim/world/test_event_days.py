@@ -6,7 +6,7 @@ from hourly import CRITICAL, TIMES, ZONE, around, owners, pjm, summer_load, writ
 from ratestep.market import InputError, NotIdentifiedError, Schedule
 from ratestep.reports import save
 from ratestep.sim import compare_bills, fit, simulate, solve
-from ratestep.sim.world.conditions import Conditions
+from ratestep.sim.world.event_days import with_event_days
 
 WINDOW = (TIMES.hour >= 16) & (TIMES.hour < 21)
 DAILY_PEAKS = pd.Series(summer_load())[WINDOW].groupby(TIMES.date[WINDOW]).max()
@@ -18,6 +18,10 @@ HOT = {"cooling": 0.03, "mean_temperature": 18}
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
     return write_load(tmp_path_factory.mktemp("load"))
+
+
+def drawn(scenario):
+    return with_event_days(scenario, scenario.seed)
 
 
 def modelled(*windows, **settings):
@@ -92,7 +96,7 @@ def test_calls_keep_to_the_budget_and_follow_the_forecast():
     world = {"periods": 10, "days_per_period": 365, "weather": HOT}
     ranks = {}
     for error in (0.01, 1.0):
-        days = Conditions.draw(modelled(world=world | {"forecast_error": error}))
+        days = drawn(modelled(world=world | {"forecast_error": error}))
         called = days.hours[:, -1] > 0
         a_year = np.unique(days.dates[called].astype("datetime64[Y]"), return_counts=True)[1]
         assert 11 <= a_year.mean() <= a_year.max() == 12
@@ -103,7 +107,7 @@ def test_calls_keep_to_the_budget_and_follow_the_forecast():
 
 def test_no_call_depends_on_the_horizon():
     short, long = (
-        Conditions.draw(modelled(world={"periods": periods, "weather": HOT})) for periods in (7, 30)
+        drawn(modelled(world={"periods": periods, "weather": HOT})) for periods in (7, 30)
     )
     assert short.hours[:, -1].any()
     assert (short.hours == long.hours[:210]).all()
@@ -112,7 +116,7 @@ def test_no_call_depends_on_the_horizon():
 
 def test_a_season_that_spans_new_year_has_one_budget():
     summer = CRITICAL | {"season": "12-01 to 02-28", "days": "weekdays"}
-    days = Conditions.draw(modelled(summer, world={"start": "2025-06-01", "periods": 12}))
+    days = drawn(modelled(summer, world={"start": "2025-06-01", "periods": 12}))
     called = pd.DatetimeIndex(days.dates[days.hours[:, -1] > 0])
     assert len(called) == 12
     assert called.month.isin([12, 1, 2]).all()

@@ -8,16 +8,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ratestep.case.parts import Parts
+from ratestep.case.preparing import load_case
 from ratestep.market import CESDemand, ExponentialDemand, InputError, elasticities
-from ratestep.market.values.population import CustomerNoise
+from ratestep.market.values.customer_noise import CustomerNoise
 from ratestep.reports import save
 from ratestep.reports.page import report_on
 from ratestep.scenario.tables.enrolment import EnrolmentSection
 from ratestep.sim import fit, load_scenario, recommend, simulate, study
-from ratestep.sim.simulation import prepared, roll_out
+from ratestep.sim.simulation import roll_out
 from ratestep.sim.world.cohorts import Cohorts, chances_of_joining
 from ratestep.sim.world.enrolled import keener
-from ratestep.utility.books import keep_books
+from ratestep.sim.world.population import Population
+from ratestep.utility.books import Bookkeeper
+from ratestep.utility.supplier import opened_supplier
 
 QUICK = {"world.weather": None, "world.history_days": 30, "world.periods": 6}
 CALM = {
@@ -77,11 +80,11 @@ def test_only_those_who_moved_save_capacity():
         "enrolment.choice": "opt-out",
     }
     rollout = simulate(scenario(CALM, JUMP, settings, waves((2, 0.25))))
-    totals, card = rollout.totals, rollout._card
+    totals = rollout.totals
     np.testing.assert_allclose(totals["net_revenue"], totals["expected_net_revenue"])
-    demand, today = card.optima[0].state.market.demand, card.observations.opening_sales
-    books = keep_books(card.supplier, card.observations, today, {0: card.supplier.cost}, 6, demand)
-    assert books.balance == pytest.approx(totals["balance"].iloc[-1], abs=0.03)
+    supplier = opened_supplier(rollout.case.known, rollout.case.demand)
+    books = Bookkeeper(supplier.cost).books(supplier, rollout.observations, 6, pytest.fail)
+    assert books.balance == pytest.approx(totals["balance"].iloc[-1], abs=1e-9)
 
 
 def test_those_who_would_lose_stay_out_and_the_books_show_it():
@@ -133,7 +136,9 @@ def test_a_group_strays_as_its_customers_do_over_the_root_of_their_number():
     stated = {"enrolment.customer_noise": 0.3, "enrolment.lasting_noise": 0.6}
     long = {"enrolment.lasting_days": 10, "world.periods": 60}
     plan = scenario(stated, long, waves((2, 0.25), (3, 0.5), (4, 0.75)))
-    found = CustomerNoise.of(Cohorts(prepared(plan, None), 6400).factors.swapaxes(0, 1))
+    case = load_case(plan)
+    population = Population.of(case, opened_supplier(case.known, case.demand).ledger)
+    found = CustomerNoise.of(Cohorts(plan, population, 6400, seed=0).factors.swapaxes(0, 1))
     assert found == pytest.approx((0.03, 0.06, 10, CustomerNoise().shared), rel=0.15)
 
 
@@ -178,12 +183,12 @@ def test_customers_come_from_meters_which_a_worker_need_not_have(tmp_path):
     rows["kWh"] = 5 * (1 + 0.1 * generator.standard_normal(len(rows)))
     rows.to_csv(file := tmp_path / "meters.csv", index=False)
     metered = QUICK | waves((2, 0.5)) | {"bills.meters.file": file, "world.periods": 2}
-    sent = pickle.dumps(prepared(load_scenario("residential", metered), None))
+    sent = pickle.dumps(load_case(load_scenario("residential", metered)))
     file.unlink()
     received = pickle.loads(sent)
-    assert len(received._derived.population.shares) == 30
-    assert received._derived.population.noise.passing == pytest.approx(0.1, rel=0.1)
-    assert roll_out(received, Parts()).enrolled[-1].enrolled == 0.5
+    assert len(received.meters.names) == 30
+    assert received.customer_noise.passing == pytest.approx(0.1, rel=0.1)
+    assert roll_out(received, Parts(), 0).enrolled[-1].enrolled == 0.5
 
 
 @pytest.mark.parametrize(

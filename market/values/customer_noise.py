@@ -1,6 +1,5 @@
-"""How customers differ from one another, and from day to day."""
+"""How one customer's use strays from the crowd's, from day to day."""
 
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -52,21 +51,3 @@ class CustomerNoise(NamedTuple):
         shared = np.clip((count * together - 1) / max(count - 1, 1), 0, 1)
         passing, lasting = np.sqrt(fits[half_life][0]).tolist()
         return cls(passing, lasting, half_life, float(shared))
-
-
-@dataclass(frozen=True, eq=False)
-class Population:
-    """A row for each kind of customer, of which a market has any number.
-
-    Attributes:
-        shares: Of all customers.
-        kwh: Of each product, in a mean month on today's tariff.
-        old_charges, new_charges: The rest of that month's bill on each tariff, beyond use ×
-            average prices and the fixed charge. Under tiers it is negative for a small user.
-    """
-
-    shares: Array
-    kwh: Array
-    old_charges: Array
-    new_charges: Array
-    noise: CustomerNoise

@@ -1,0 +1,121 @@
+"""Who pays more: between two states of a market, and between two tariffs over real meters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...billing import Tariff
+from ...billing.distribution import quantiles
+from ...common.arrays import Array
+from .result import Result, summary
+
+
+def _bills_keys(bills: "Bills") -> dict[str, Any]:
+    kinds, rows = bills.table["kind"].to_numpy(), bills.table.drop(columns="kind")
+    classes, typical, customers = (rows[kinds == kind] for kind in ("class", "typical", "customer"))
+    findings = {"peak_change": bills.peak_change, "classes": classes.to_dict("records")}
+    if len(typical):
+        findings["typical"] = typical.to_dict("records")
+    if len(customers):
+        findings["customers"] = {
+            "count": len(customers),
+            "mean_protection": np.average(customers["protection"], weights=bills.weights),
+            "before_response": _distribution(customers["change_before_response"], bills.weights),
+            "after_response": _distribution(customers["change_after_response"], bills.weights),
+        }
+    return findings
+
+
+def _distribution(changes: pd.Series, weights: Array | None) -> dict[str, float] | None:
+    counted = changes.notna().to_numpy() * (1.0 if weights is None else weights)
+    if not counted.any():
+        return None
+    levels = [0.05, 0.5, 0.95]
+    ends = (
+        changes.quantile(levels)
+        if weights is None
+        else quantiles(changes.to_numpy(), weights, levels)
+    )
+    losers = float(np.average(changes > 1e-9, weights=counted))
+    return {"share_who_lose": losers, **dict(zip(("p5", "median", "p95"), ends, strict=True))}
+
+
+@dataclass(frozen=True, eq=False)
+class Bills:
+    """Monthly bills on the old and the new prices.
+
+    Attributes:
+        table: A row for each class and each metered customer; under real tariffs without meters,
+            also for some typical ones. `old_bill` is in `unit`; the changes are shares of it,
+            before and after the response to the new prices. `protection` is what bill protection
+            refunds in all, also in `unit`.
+        peak_change: The change in the highest load, averaged over each product's hours.
+        peak_product: Where that load falls on the old prices.
+        weights: The metered customers' sample weights, unless they are all alike.
+    """
+
+    table: pd.DataFrame
+    peak_change: float | None
+    peak_product: str
+    notes: tuple[str, ...]
+    weights: Array | None = None
+
+    to_dict = _bills_keys
+
+
+def _comparison_keys(result: "BillComparison") -> dict[str, Any]:
+    everyone, *groups = result.groups.to_dict("records")
+    tariffs = {
+        which: {key: getattr(tariff, key) for key in ("name", "products", "prices", "fixed_charge")}
+        for which, tariff in (("old", result.old), ("new", result.new))
+    }
+    months = result.months.to_dict("records")
+    return summary(
+        result,
+        **tariffs,
+        basis=result.basis,
+        weighted=result.weighted,
+        customers=everyone["customers"],
+        share_who_lose=everyone["share_who_lose"],
+        everyone={key: value for key, value in everyone.items() if key not in ("by", "group")},
+        totals={
+            key: result.customers[key] @ result.customers["weight"]
+            for key in ("old_bill", "new_bill", "kwh")
+        },
+        worst_month=max(months, key=lambda month: month["change"]),
+        months_scaled=result.customers["months_scaled"].sum(),
+        months_left_out=result.monthly_bills["kwh"].isna().sum(),
+        groups=groups,
+        months=months,
+        charges=result.charges.to_dict("records"),
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BillComparison(Result):
+    """Two tariffs over real meters, at unchanged use.
+
+    Attributes:
+        basis: Whether the new tariff was "stated", or is the scenario's "optimal" one.
+        customers: Totals over each one's record.
+        groups: Everyone, then each decile of use and each attribute, for a customer and month.
+    """
+
+    kind = "bills"
+    to_dict = _comparison_keys
+
+    old: Tariff
+    new: Tariff
+    basis: str
+    weighted: bool
+    customers: pd.DataFrame
+    groups: pd.DataFrame
+    months: pd.DataFrame
+    charges: pd.DataFrame
+    monthly_bills: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = ("groups", "customers", "months", "charges", "monthly_bills")
+        return {name: getattr(self, name) for name in names}

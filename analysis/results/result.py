@@ -1,0 +1,81 @@
+"""What every result has, and how it becomes JSON or shows in a notebook."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from html import escape
+from math import isfinite
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ...case.known import BelievedFamily
+from ...market import Parameter
+from ...scenario.scenario import FORMAT, Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """What every result has.
+
+    Attributes:
+        scenario: With the seed, and any numbers read from files.
+        own_parts: Which of its tables gave way to a user's own objects.
+    """
+
+    kind: ClassVar[str]
+
+    scenario: Scenario
+    warnings: list[str]
+    own_parts: tuple[str, ...] = ()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tidy tables, by the stem of the file that each is written to."""
+        raise NotImplementedError
+
+    def to_dict(self: Any, /) -> dict[str, Any]:
+        """The object that `--json` prints. A figure that does not exist is None, never NaN."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        tables = ", ".join(self.tables())
+        return f"<{type(self).__name__} of {self.scenario.name!r}: tables {tables}>"
+
+    def _repr_html_(self) -> str:
+        return in_a_notebook(self, self.kind, next(iter(self.tables().values())))
+
+
+def summary(result: "Result", **findings: Any) -> dict[str, Any]:
+    """The findings, between the heading and the warnings that every result has."""
+    scenario = result.scenario
+    heading = {
+        "format": FORMAT,
+        "kind": result.kind,
+        "name": scenario.name,
+        "products": scenario.products,
+        "units": scenario.units.model_dump() | {"money": scenario.units.money},
+    }
+    return strict(heading | findings | {"warnings": result.warnings})
+
+
+def strict(value: Any) -> Any:
+    """The same data in JSON's own types."""
+    if isinstance(value, Parameter | BelievedFamily):
+        value = value._asdict()
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float):
+        return value if isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def in_a_notebook(result: "Result", headline: str, table: pd.DataFrame) -> str:
+    warnings = "".join(f"<li>{escape(warning)}</li>" for warning in result.warnings)
+    rows = table.to_html(index=False, na_rep="–", max_rows=40, float_format="{:.4g}".format)
+    title = escape(f"{result.scenario.name}: {headline}")
+    classes = "tex2jax_ignore mathjax_ignore"  # so that a currency sign starts no mathematics
+    return f'<div class="{classes}"><b>{title}</b><ul>{warnings}</ul>{rows}</div>'

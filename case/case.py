@@ -1,0 +1,59 @@
+"""A scenario with all that its files come to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..billing.sample import Sample
+from ..market import Demand, InputError, Observations
+from ..market.values.customer_noise import CustomerNoise
+from ..market.welfare import costless
+from ..scenario.scenario import Scenario
+from .known import Known
+from .scale import scale_warnings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """Frozen and complete. To change a setting, prepare again.
+
+    A part whose file could not be read holds the error, which is raised where it is `needed`.
+
+    Attributes:
+        scenario: With numbers in place of what was left to files: dates, prices, costs and
+            quantities. It gives the same case again.
+        known: The part that the utility knows.
+        own_demand: A user's, in place of `[demand]`.
+        load: Of `[data]`, by day.
+        observations: To fit or to step from: those given, or else the load.
+        meters: The customers of `[bills.meters]`.
+        customer_noise: Measured on those, for a rollout in waves.
+        notes: The scenario's, and those on the scale and the hourly load.
+    """
+
+    scenario: Scenario
+    known: Known
+    own_demand: Demand | None
+    load: Observations | InputError
+    observations: Observations | InputError
+    meters: Sample | InputError | None
+    customer_noise: CustomerNoise | None
+    notes: tuple[str, ...]
+
+    @cached_property
+    def demand(self) -> Demand:
+        """The hidden truth, as it stands at the start."""
+        if self.own_demand is not None:
+            return self.own_demand
+        if self.scenario.demand is None:
+            raise InputError(
+                "the scenario has no [demand] table; add one, or run `ratestep fit` and use the "
+                "scenario that it writes."
+            )
+        return self.scenario.demand.build(self.known.menu)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes, after any doubt that the true demand is on the scale of the rest."""
+        known, meters = self.known, self.meters if isinstance(self.meters, Sample) else None
+        today = costless(self.demand, known.menu.day_types).at(known.menu.prices)
+        return [*scale_warnings(known, meters, today.quantities), *self.notes]

@@ -1,0 +1,137 @@
+"""One scale for load, MW and money: that of the customers whom the scenario states."""
+
+from collections.abc import Iterator, Mapping
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from ..billing.sample import Sample
+from ..common.arrays import Array
+from ..common.memo import memoised
+from ..market import InputError
+from ..market.units import DAYS_PER_MONTH, KWH_PER
+from ..market.values.sales import EVERYONE
+from ..readers.record import MeterRecord, RolloutRecord
+from ..scenario.scenario import Scenario
+from .known import Known
+from .records import Records
+from .sampling import weighting_of
+
+_HOUSEHOLD = 20.0  # kWh a day
+_PLAUSIBLE = 0.5, 2000.0  # kWh a day for a customer, where no meter shows what one uses
+_MISMATCH = 1.25
+
+
+class Scaled(NamedTuple):
+    """The record of `[data]`, with any sample weights, and the factor that makes it the whole."""
+
+    record: MeterRecord | RolloutRecord | InputError | None
+    factor: float = 1.0
+    notes: tuple[str, ...] = ()
+
+
+def scaled(scenario: Scenario, records: Records, counts: Mapping[str, float | None]) -> Scaled:
+    """Meters may be a sample of the customers, or feeders and zones that add up to them all."""
+    data, meters = records.data, records.meters
+    if not (isinstance(data, MeterRecord) and all(counts.values())):
+        return Scaled(data)
+    everyone, read = sum(count or 0 for count in counts.values()), _meters_in(data)
+    whom = f"the {everyone:,.0f} customers of {_key(counts)}"
+    alike = isinstance(meters, MeterRecord) and _are_same(data, meters)
+    if alike or (meters is None and records.attributes):
+        weights = weighting_of(scenario, records, data.names).weights
+        if np.ptp(weights):
+            data, alike = data.weighted(tuple(weights / weights.mean())), True
+    if covered := scenario.data and scenario.data.customers:
+        note = f"[data] covers {covered:,.0f} of {whom}, {_so(everyone / covered)}"
+        return Scaled(data, everyone / covered, (note,) * (covered != everyone))
+    if everyone == read or (everyone < read and not alike):
+        return Scaled(data)
+    daily, which = _daily_kwh(data), f"The {read:,} meters" if read > 1 else "The one meter"
+    own = meters if isinstance(meters, MeterRecord) else None
+    usual = _daily_kwh(own) / _meters_in(own) if own else _HOUSEHOLD
+    if daily <= 0 or usual <= 0:
+        return Scaled(data)
+    sampled = abs(log(daily / read / usual)) < abs(log(daily / everyone / usual))
+    least, most = (usual / 10, usual * 10) if own else _PLAUSIBLE
+    if alike or (sampled and least <= daily / read <= most):
+        note = f"{which} in [data] stand{'s' * (read == 1)} for {whom}, {_so(everyone / read)}"
+        mend = "" if alike else " If [data] covers another number of customers, set data.customers."
+        return Scaled(data, everyone / read, (note + mend,))
+    if daily / everyone >= least and (read == 1 or daily / read > 50 * most):
+        return Scaled(data)
+    note = (
+        f"{which} in [data] {'were' if read > 1 else 'was'} taken as the whole load of {whom}, "
+        f"which is {daily / everyone:,.3g} kWh a day each. If [data] covers only some of them, "
+        "set data.customers to that number."
+    )
+    return Scaled(data, 1.0, (note,))
+
+
+def scale_warnings(known: Known, meters: Sample | None, sales: Array) -> Iterator[str]:
+    """Where `[demand]` is of another size than the customers, their meters or the hourly load."""
+    daily, counts = sales.sum() * known.units.kwh, known.customers
+    if everyone := all(counts.values()) and sum(count or 0 for count in counts.values()):
+        each = daily / everyone
+        sold = f"[demand] comes to {each:,.3g} kWh a day for each customer of {_key(counts)}"
+        metered = float(meters.shares @ meters.kwh.sum(axis=1)) / DAYS_PER_MONTH if meters else 0
+        if meters and EVERYONE in counts and not known.limits.competitor and _differ(each, metered):
+            yield (
+                f"{sold}, but those in [bills.meters] use {metered:,.3g}. Their bills therefore do "
+                "not add up to the revenue; check that key, and units.energy."
+            )
+        elif each < _PLAUSIBLE[0]:
+            yield f"{sold}, which is next to nothing; check that key, and units.energy."
+    load = known.hourly_load
+    if load and _differ(read := 24 * load.mw.mean() * KWH_PER["MWh"], daily):
+        yield (
+            f"The load in [data] is {read / daily:,.3g} times the size of [demand]. The peak in MW "
+            "is that of [data], and all money is that of [demand]. To put them on one scale, set "
+            "tariff.customers, and data.customers to the number that [data] covers."
+        )
+
+
+def _key(counts: Mapping[str, float | None]) -> str:
+    return "tariff.customers" if EVERYONE in counts else "demand.classes"
+
+
+def _so(factor: float) -> str:
+    times = f"{factor:,.0f}" if factor >= 1000 else f"{factor:.4g}"
+    return f"so load, MW and money are {times} times what was metered."
+
+
+def _differ(one: float, other: float) -> bool:
+    return not one / _MISMATCH <= other <= one * _MISMATCH
+
+
+def _are_same(one: MeterRecord, other: MeterRecord) -> bool:
+    return (one.readings.name, one.names) == (other.readings.name, other.names)
+
+
+@memoised
+def _spans(record: MeterRecord) -> tuple[Array, Array, Array]:
+    """Each meter's first and last instant, and its mean kWh a day while it was read."""
+    series = record.readings.series
+    firsts = np.flatnonzero(np.diff(series.meters, prepend=-1))
+    read = np.isfinite(series.values["kwh"])
+    days = np.add.reduceat((series.ends - series.starts) * read, firsts) / 86400
+    # Totals by product cover each day once for every product.
+    days /= len(record.readings.products) if series.by_day else 1
+    kwh = np.add.reduceat(np.abs(np.nan_to_num(series.values["kwh"])), firsts)
+    starts, ends = (
+        np.minimum.reduceat(series.starts, firsts),
+        np.maximum.reduceat(series.ends, firsts),
+    )
+    return starts, ends, kwh / np.maximum(days, 1e-300)
+
+
+def _meters_in(record: MeterRecord) -> int:
+    """One meter and its replacements are never read together, and count as one."""
+    starts, ends, _ = _spans(record)
+    order = np.argsort(starts)
+    return 1 if (starts[order][1:] >= ends[order][:-1]).all() else len(starts)
+
+
+def _daily_kwh(record: MeterRecord) -> float:
+    return float(_spans(record)[2].mean()) * _meters_in(record)

@@ -1,0 +1,103 @@
+"""What tells one study from another: its settings, its files and a user's own parts."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib.hashing import NumpyHasher
+
+from ...billing.sample import Sample
+from ...case.parts import Parts
+from ...market import InputError
+from ...scenario.scenario import Scenario, named_files
+from ...scenario.toml import load_scenario, without_paths
+from ...utility.supplier import opened_supplier
+from ..world.population import Population
+from ..world.replay import replayed_load
+from .grid import Cell
+
+_SUBFOLDER = rb"\.market\.(demand|calendar|values)\."
+
+
+class Fingerprint(str):
+    """A hash that also knows the folders of releases 0.1 and 0.2, whose own covered less."""
+
+    is_earlier: Callable[[str, Path], bool]
+
+    def matches(self, stored: str, folder: Path) -> bool:
+        return stored == self or self.is_earlier(stored, folder)
+
+
+def fingerprint_of(base: Scenario, cells: list[Cell], runs: int, parts: Parts) -> Fingerprint:
+    """A file counts by its content, wherever it is."""
+    own = {name: _PartHasher().hash(part) for name, part in vars(parts).items() if part is not None}
+    grid = [
+        [
+            without_paths(cell.settings),
+            [_keys(case.scenario) for case in cell.cases],
+            [cell.checksums.get(path) for path in named_files(cell.scenario)],
+        ]
+        for cell in cells
+    ]
+    fingerprint = Fingerprint(_hash([grid, runs, own]))
+    fingerprint.is_earlier = lambda stored, folder: (
+        stored == _as_earlier(cells, runs, own, parts) and _same_bills(base, folder)
+    )
+    return fingerprint
+
+
+def _keys(scenario: Scenario) -> dict[str, Any]:
+    """Defaults are left out, so that keys added by later releases do not disown a folder."""
+    keys = scenario.model_dump(exclude_defaults=True, exclude={"notes"})
+    # In a tariff, a key that is stated at its default drops a charge that it would inherit.
+    tariffs = scenario.model_dump(include={"old_tariff", "new_tariff"}, exclude_none=True)
+    return without_paths(keys | tariffs)
+
+
+def _as_earlier(cells: list[Cell], runs: int, own: dict[str, Any], parts: Parts) -> str:
+    grid = [
+        [cell.settings, cell.scenario.model_dump(exclude_defaults=True, exclude={"data", "bills"})]
+        for cell in cells
+    ]
+    arrays: dict[str, list[np.ndarray]] = {"customers": [], "replayed": [], "hourly": []}
+    for case in (cell.case for cell in cells):
+        if case.scenario.enrolment:
+            ledger = opened_supplier(case.known, case.demand, parts.cost).ledger
+            kinds = case.meters if isinstance(case.meters, Sample) else Population.of(case, ledger)
+            arrays["customers"].append(np.c_[kinds.shares, kinds.kwh].round(6))
+        if load := replayed_load(case):
+            arrays["replayed"].append(np.nan_to_num(load.demands))
+        if case.known.capacity and case.known.hourly_load:
+            arrays["hourly"].append(case.known.hourly_load.mw)
+    digests = {
+        name: hashlib.sha256(np.concatenate(each, axis=None).tobytes()).hexdigest()
+        for name, each in arrays.items()
+        if each
+    }
+    return _hash([grid, runs, own | digests])
+
+
+def _same_bills(base: Scenario, folder: Path) -> bool:
+    """The earlier hash left `[bills]` out, but a finished folder has the scenario to go by."""
+    with suppress(InputError):
+        saved = load_scenario(folder / "scenario.toml")
+        return _keys(saved).get("bills") == _keys(base).get("bills")
+    return True
+
+
+def _hash(values: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(values, default=str).encode()).hexdigest()
+
+
+class _PartHasher(NumpyHasher):
+    """A hash covers the module of each class, so those that moved keep their first address."""
+
+    def dump(self, obj: object) -> None:
+        super().dump(obj)
+        self.stream = BytesIO(re.sub(_SUBFOLDER, b".market.", self.stream.getvalue()))
