@@ -3,7 +3,7 @@
 from difflib import get_close_matches
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 Value = TypeVar("Value")
@@ -12,9 +12,12 @@ CHOICE = "the utility's choice"
 # vary it do not rank their cells as plans.
 Chosen = Annotated[Value, CHOICE]
 
+MAX_COUNT, MAX_LIST = 1_000_000, 10_000
+Count = Annotated[int, Field(ge=1, le=MAX_COUNT)]
+
 
 class Section(BaseModel):
-    """Frozen and validated: an unknown key, a NaN or an unexpected infinity is an error."""
+    """Frozen. An unknown key, a NaN, an unexpected infinity or a vast list is an error."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
@@ -25,6 +28,8 @@ class Section(BaseModel):
     def _check_keys(cls, given: Any) -> Any:
         known = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key, value in given.items() if isinstance(given, dict) else ():
+            if isinstance(value, list | tuple | dict) and len(value) > MAX_LIST:
+                raise key_problem(key, f"has {len(value):,} values, past the limit of {MAX_LIST:,}")
             if key in known:
                 # pydantic would quietly read true as the number 1.
                 if isinstance(value, bool) and "bool" not in str(known[key].annotation):

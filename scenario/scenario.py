@@ -40,7 +40,7 @@ class Scenario(Section):
         InputError: Naming the key, its value and the mend.
     """
 
-    format: int = FORMAT
+    format: int = Field(default=FORMAT, le=FORMAT)
     name: Chosen[str] = Field(default="Scenario", max_length=300)
     products: Chosen[list[str]] = Field(min_length=1, max_length=MAX_PRODUCTS)
     seed: int = Field(default=0, ge=0, lt=2**63)

@@ -3,9 +3,9 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from ...common.section import Section, key_problem
+from ...common.section import Count, Section, key_problem
 from ...market import ConstantCost, Cost, CumulativeCost, InputError, PowerCost
 from ...readers import WholesaleSource
 
@@ -32,7 +32,7 @@ class Power(_Costs):
 
 class Cumulative(Power):
     model: Literal["cumulative"] = "cumulative"  # pyright: ignore[reportIncompatibleVariableOverride]
-    levels: PositiveInt
+    levels: Count
 
     @model_validator(mode="after")
     def _check_capacity(self) -> Self:

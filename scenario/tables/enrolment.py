@@ -3,9 +3,9 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, model_validator
 
-from ...common.section import Chosen, Section, key_problem
+from ...common.section import Chosen, Count, Section, key_problem
 
 MAX_WAVES = 40
 
@@ -15,7 +15,7 @@ Spread = Annotated[float, Field(ge=0, le=5)]
 
 
 class Wave(Section):
-    period: PositiveInt
+    period: Count
     share: float = Field(gt=0, le=1)
 
 

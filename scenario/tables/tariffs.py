@@ -4,11 +4,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PositiveInt, model_serializer, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from ...billing import Charges
 from ...billing.load import MIN_COVERAGE
-from ...common.section import Chosen, Section, key_problem
+from ...common.section import MAX_COUNT, Chosen, Count, Section, key_problem
 from ...readers import DataSource
 from ...readers.source import FileName, Text, located
 from .utility import Price
@@ -21,7 +21,7 @@ class _StatedTariff(Charges):
 
     urdb: FileName | None = None
     label: Text | None = None
-    tier: PositiveInt | None = None
+    tier: Count | None = None
     prices: list[Price] | None = None
 
     @model_validator(mode="after")
@@ -58,7 +58,7 @@ class OldTariff(_StatedTariff):
 
 
 class FixedStep(Section):
-    period: PositiveInt
+    period: Count
     charge: Charge
 
 
@@ -74,7 +74,7 @@ class NewTariff(_StatedTariff):
 
 
 class BillsSection(Section):
-    protection_periods: Chosen[int] = Field(default=12, ge=0)
+    protection_periods: Chosen[int] = Field(default=12, ge=0, le=MAX_COUNT)
     meters: DataSource | None = None
     weight: Text | None = None
     by: Chosen[list[Text] | Text | None] = None

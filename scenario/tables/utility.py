@@ -3,9 +3,9 @@
 from math import inf
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from ...common.section import Chosen, Section, key_problem
+from ...common.section import Chosen, Count, Section, key_problem
 from ...estimators.covariates import Covariate
 from ...market import Policy
 from ...market.units import DAYS_PER_YEAR, KWH_PER, EnergyUnit
@@ -56,7 +56,7 @@ class ObjectiveSection(Section):
     exact: Chosen[bool] = False
     goal: Chosen[Literal["welfare", "least_cost"]] = "welfare"
     balancing: Chosen[bool] = False
-    recovery_periods: Chosen[PositiveInt | None] = None
+    recovery_periods: Chosen[Count | None] = None
     balance: float = 0.0
 
     @model_validator(mode="after")
@@ -93,7 +93,7 @@ class EstimatorSection(Section):
     errors: Literal["auto", "plain", "robust", "wandering"] = "auto"
     adjustment: bool = False
     memory_days: Annotated[float, Field(ge=1)] | None = None
-    window_days: PositiveInt | None = None
+    window_days: Count | None = None
     drop_outliers: bool = False
     drift: bool = False
     prior_spread: PositiveFloat = 0.5

@@ -3,9 +3,9 @@
 import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from ...common.section import Chosen, Section, key_problem
+from ...common.section import Chosen, Count, Section, key_problem
 
 MAX_PERIODS = 1200
 MAX_DAYS = 40_000
@@ -28,7 +28,7 @@ class Weather(Section):
 
 
 class Event(Section):
-    period: PositiveInt | None = None
+    period: Count | None = None
     date: datetime.date | None = None
     demand: PositiveFloat = 1.0
     cost: PositiveFloat = 1.0
@@ -50,7 +50,7 @@ class WorldSection(Section):
         le=datetime.date(2100, 1, 1),
     )
     history_days: int = Field(default=0, ge=0, le=3660)
-    review_every: Chosen[PositiveInt] = 1
+    review_every: Chosen[Count] = 1
     delay_days: int = Field(default=0, ge=0, le=MAX_DAYS)
     notice_periods: Chosen[int] = Field(default=0, ge=0, le=MAX_PERIODS)
     common_noise: float = Field(default=0.0, ge=0, le=2)
