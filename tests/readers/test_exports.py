@@ -33,7 +33,7 @@ def test_hour_25_does_not_push_the_evening_out_of_its_window(tmp_path):
     data = ["--data", EXPORTS / "hour-25.csv", "--timezone", "America/Los_Angeles"]
     written = run("init", "--out", tmp_path, *data)["file"]
     window = {"product": "peak", "hours": "16:00-21:00"}, {"product": "night", "hours": "0-6"}
-    seen = observations_of(load_scenario(written, {"schedule.windows": window}))
+    seen = load_case(load_scenario(written, {"schedule.windows": window})).observations
     assert seen.demands[0, seen.products.index("peak")] == pytest.approx(50)
 
 
