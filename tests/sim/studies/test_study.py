@@ -14,9 +14,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scenarios import CES, ORACLE, paper
 
+from ratestep.common import releases
 from ratestep.market import InputError, Step
 from ratestep.sim import fit, simulate, study
-from ratestep.sim.studies import one_run, releases
+from ratestep.sim.studies import one_run
 
 SHORT = paper(world__periods=6)
 GRID = {"policy.alpha": [0.1, 0.3]}

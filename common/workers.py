@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, parallel_config
 
-from ...market import InputError, RatestepError
+from .errors import InputError, RatestepError
 from .releases import on_release, same_release_everywhere
 
 T = TypeVar("T")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
-from ...market import InputError
+from .errors import InputError
 
 T = TypeVar("T")
 
