@@ -69,6 +69,7 @@ def test_every_scenario_key_is_documented():
     keys = {
         field.alias or name
         for section in descendants(Section)
+        if section.__module__.startswith("ratestep")
         for name, field in section.model_fields.items()
     }
     manual = "".join(

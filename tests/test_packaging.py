@@ -1,10 +1,12 @@
 import ast
 import json
+import re
 import shutil
 import subprocess
 import sys
 import tomllib
 import zipfile
+from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
 
@@ -36,6 +38,40 @@ def test_imports_point_only_downward(package):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
                 imported = (node.module or node.names[0].name).partition(".")[0]
                 assert LAYERS[imported] < LAYERS[package], f"{path.name} imports {imported}"
+
+
+SOURCE = {
+    path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
+    for package in LAYERS
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+def imported_by(module):
+    for node in ast.walk(SOURCE[module]):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = (*module[: -node.level], *(node.module.split(".") if node.module else ()))
+            yield from SOURCE.keys() & {base, *((*base, alias.name) for alias in node.names)}
+
+
+def test_no_files_import_each_other_even_by_way_of_others():
+    order = TopologicalSorter({module: set(imported_by(module)) for module in SOURCE})
+    assert len(list(order.static_order())) == len(SOURCE)
+
+
+def test_no_file_reaches_into_anothers_private_state():
+    of_tuples, reaching = {"_asdict", "_replace", "_fields", "_make"}, []
+    for module, tree in SOURCE.items():
+        nodes = list(ast.walk(tree))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {getattr(node.target, "id", "") for node in nodes if isinstance(node, ast.AnnAssign)}
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own |= {node.attr for node in attributes if ast.unparse(node.value) in ("self", "super()")}
+        used = {node.attr for node in attributes}
+        used |= {node.name for node in nodes if isinstance(node, ast.alias)}
+        used |= {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg}
+        reaching += [(module, name) for name in used - own - of_tuples if re.match("_[^_]", name)]
+    assert reaching == []
 
 
 @pytest.mark.parametrize("package", PUBLIC)

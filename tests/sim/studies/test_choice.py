@@ -6,6 +6,7 @@ from scipy.stats import binomtest
 
 from ratestep.case.parts import Parts
 from ratestep.case.preparing import load_case
+from ratestep.common.section import Chosen, Section
 from ratestep.reports import report_html
 from ratestep.scenario.plans import circumstances
 from ratestep.sim import study
@@ -90,6 +91,10 @@ def test_plans_are_ranked_by_gain_only_where_they_share_its_beta(both, second, m
         {"cost.gamma": 3},
         {"world": {"periods": 9}},
         {"tariff.prices": [0.01] * 4},
+        {"rebound.share": 0.4},
+        {"bills.load_factor": 0.5},
+        {"limits.competitor": ["p1"]},
+        {"units.energy": "MWh"},
     ],
     ids=str,
 )
@@ -97,6 +102,14 @@ def test_cells_that_differ_in_the_truth_are_not_plans(truth):
     found = choice_of([cell(runs(9)), cell(runs(9, gain=2), **truth)])
     assert (found["cell"], found["confirmed"]) == (None, False)
     assert f"differ in {next(iter(truth))}" in found["doubt"]
+
+
+def test_a_key_is_the_worlds_unless_it_is_marked_as_chosen():
+    class Extended(Section):
+        forgotten: float = 0
+        marked: Chosen[float] = 0
+
+    assert circumstances(Extended(forgotten=1, marked=1)) == {"forgotten": 1}
 
 
 def test_the_oracle_is_not_a_plan():

@@ -1,0 +1,105 @@
+"""One way in: files are read once, and a case follows from the scenario and its records."""
+
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from homes import market, write_homes
+from hourly import TIMES, ZONE, around, owners, pjm, summer_load, write_load
+from pytest import approx
+from typer.testing import CliRunner
+
+from ratestep.analysis.solving import solution_of
+from ratestep.case.preparing import prepare
+from ratestep.case.records import read_records
+from ratestep.cli.commands import app
+from ratestep.market import InputError
+from ratestep.reports import save
+from ratestep.scenario.toml import scenario_text
+from ratestep.sim import fit, recommend, simulate, solve, study
+
+FROM_DATA = {"model": "calibrated", "elasticity": -0.2}
+TIERED = {"prices": [0.2, 0.2], "tiers": [{"above": 400, "rise": 0.08}]}
+
+
+def test_records_serve_other_settings_with_the_files_gone(tmp_path):
+    homes = write_homes(file := tmp_path / "homes.parquet")
+    first = market(data=homes, bills__meters=homes, demand=FROM_DATA, old_tariff=TIERED)
+    other = first.with_settings({"tariff.customers": 7e5, "schedule.windows.0.hours": "17-20"})
+    sent, expected = pickle.dumps(read_records(first)), solve(other).to_dict()
+    file.unlink()
+    assert solution_of(prepare(other, pickle.loads(sent))).to_dict() == expected
+
+
+def test_what_a_user_does_to_a_result_does_not_reach_the_next(tmp_path):
+    scenario = around(write_load(tmp_path))
+    first = recommend(scenario)
+    first.observations.demands[:] *= 2
+    assert recommend(scenario).observations.demands == approx(
+        first.observations.demands / 2, nan_ok=True
+    )
+
+
+def test_a_file_that_a_command_does_not_need_may_be_absent(tmp_path):
+    scenario = market(bills__meters={"file": tmp_path / "gone.csv"}, world__noise=0.01)
+    seen = simulate(scenario.with_settings({"bills": None})).observations
+    assert fit(scenario, seen).estimate.identified
+    with pytest.raises(InputError, match=r"gone\.csv"):
+        solve(scenario)
+
+
+def test_a_rollouts_observations_go_beside_the_hourly_load(tmp_path):
+    peaked = {"cost__capacity": 150, "cost__capacity_hours": 1, "objective__balancing": True}
+    scenario = around(write_load(tmp_path), world={"periods": 5, "noise": 0.005}, **peaked)
+    scenario = scenario.with_settings({"objective.recovery_periods": 2, "data.unit": "MW"})
+    rollout, seen = simulate(scenario), tmp_path / "seen.csv"
+    rollout.observations[:120].to_frame().to_csv(seen, index=False)
+    (given := tmp_path / "given.toml").write_text(scenario_text(scenario, tmp_path))
+    words = ["recommend", given, "--data", seen, "--out", tmp_path / "out", "--json"]
+    answer = json.loads(CliRunner().invoke(app, list(map(str, words))).stdout)
+    assert answer["next_prices"] == approx(rollout.final_prices, rel=1e-4)
+    assert recommend(tmp_path / "out/scenario.toml").next_prices == approx(answer["next_prices"])
+    assert recommend(scenario, pd.read_csv(seen)).next_prices == approx(answer["next_prices"])
+
+
+def test_a_studys_saved_scenario_gives_its_cells_again(tmp_path):
+    grid = {"schedule.windows.1.hours": ["16:00-21:00", "12:00-20:00"]}
+    first = study(around(write_load(tmp_path), world__periods=2), 1, grid, jobs=1)
+    save(first, tmp_path / "out")
+    again = study(tmp_path / "out/scenario.toml", 1, grid, jobs=1)
+    pd.testing.assert_frame_equal(again.runs, first.runs)
+
+
+def wholesale(folder, times, prices):
+    pd.DataFrame({"time": times, "$/MWh": prices}).to_csv(folder / "prices.csv", index=False)
+    return {"model": "wholesale", "file": folder / "prices.csv"}
+
+
+def test_quarter_hours_are_weighted_by_load_in_the_hours_that_have_both(tmp_path):
+    quarters = pd.date_range("2024-10-01", "2025-09-30 23:45", freq="15min", tz=ZONE)
+    prices = pd.Series((summer_load(quarters) / 100) ** 2, quarters)
+    solution = solve(around(write_load(tmp_path), cost=wholesale(tmp_path, quarters, prices)))
+    hours = pd.DataFrame({"mw": summer_load(), "owner": owners(TIMES)}, TIMES)
+    hours = hours.assign(price=prices.resample("h").mean() / 1e3).dropna()
+    expected = [np.average(x["price"], weights=x["mw"]) for _, x in hours.groupby("owner")]
+    assert solution.today.marginal_costs == approx(expected)
+
+
+def test_prices_of_another_year_are_not_weighted(tmp_path):
+    earlier = TIMES - pd.Timedelta(days=364)
+    cost = wholesale(tmp_path, earlier, summer_load() / 10)
+    solution = solve(around(write_load(tmp_path), cost=cost))
+    expected = pd.Series(summer_load() / 1e4).groupby(owners(earlier)).mean()
+    assert solution.today.marginal_costs == approx(expected.to_numpy())
+
+
+def test_the_saving_on_pjm_is_that_of_each_hours_load_at_its_price(public_data):
+    (data, times, _), file = pjm(public_data), public_data / "loads" / "pjm-prices.csv"
+    solution = solve(around(data, cost={"model": "wholesale", "file": file}))
+    table, hours = pd.read_csv(file), solution.load.hourly.set_index("time")
+    stamps = pd.to_datetime(table.iloc[:, 0], format="%m/%d/%Y %I:%M:%S %p", utc=True)
+    lmp = pd.Series(table["total_lmp_da"].to_numpy(), pd.DatetimeIndex(stamps).tz_convert(ZONE))
+    saved = ((hours["before_mw"] - hours["after_mw"]) * lmp).sum() / (len(times) / 24) / 1e6
+    assert solution.load.savings.energy == approx(saved, rel=0.005)
