@@ -73,7 +73,7 @@ def path(utility: Utility, books: Books, stage: int, prices: Array, ahead: bool)
     believed = replace(utility.estimate, identified=True, uncertainty=kept)
     with suppress(Diverged):
         for later in range(stage + 1, stage + _STAGES_AHEAD) if ahead else ():
-            rows.append(utility.review(later, rows[-1], believed, books).prices)
+            rows.append(utility.step(later, rows[-1], believed, books).prices)
     products = utility.supplier.known.products
     stages = np.repeat(np.arange(len(rows)), len(products))
     return pd.DataFrame({"stage": stages, "product": products * len(rows), "price": np.ravel(rows)})

@@ -53,7 +53,8 @@ def recommend(
     usual = estimator or estimator_for(
         known, lambda: case.demand, seen.pooled, hedged=not seen.simulated
     )
-    utility = Utility(supplier, usual, policy)
+    utility = Utility(supplier, usual, policy, scenario.seed)
+    utility.real = not seen.simulated
     if seen.periods is None and (now == supplier.tariff).all():
         utility.earlier_reviews = stage - 1
     estimate = utility.observe(seen)
@@ -65,7 +66,7 @@ def recommend(
         utility.set_aside(f"the fit was set aside as {verdict.status}")
     books = utility.books(0 if seen.periods is None else int(seen.periods[-1]))
     try:
-        step = utility.review(stage, now, utility.estimate, books)
+        step = utility.step(stage, now, utility.estimate, books)
     except Diverged as finding:
         raise NoAnswerError(f"{finding}; set policy.guard = true.") from None
 

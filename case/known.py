@@ -79,6 +79,7 @@ class Known:
     transition: Transition
     samples: Mapping[str, Sample]
     customers: dict[str, float | None]
+    periods: int
     days_per_period: int
     review_every: int
     notice_periods: int

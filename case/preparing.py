@@ -82,6 +82,7 @@ def prepare(scenario: Scenario, records: Records, demand: Demand | None = None) 
         transition=billing.transition,
         samples=billing.samples,
         customers=counts,
+        periods=world.periods,
         days_per_period=world.days_per_period,
         review_every=world.review_every,
         notice_periods=world.notice_periods,

@@ -87,7 +87,7 @@ def billed_by_mean_day(scenario: Scenario, records: Records) -> Sample:
     schedule, moved = _own_calendar(scenario.schedule, meters)
     use, notes = mean_days(meters, schedule)
     weighting = weighting_of(scenario, records, meters.names)
-    weights = pd.Series(weighting.weights, meters.names)[use.index].to_numpy(float)
+    weights = weighting.weights[pd.Index(meters.names).get_indexer(use.index)]
     own = [product not in scenario.limits.competitor for product in scenario.products]
     kwh = use.to_numpy(float) * own * DAYS_PER_MONTH
     return Sample(weights, kwh, None, tuple(use.index), (*notes, *moved, *weighting.notes))

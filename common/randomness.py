@@ -20,6 +20,8 @@ Stream = Literal[
     "cohorts",
     "groups",
     "joining",
+    "policy",
+    "processes",
 ]
 
 

@@ -130,3 +130,23 @@ class ScaledCost:
 
     def curvature(self, quantities: Array) -> Array:
         return self.factor * cost_curvature(self.cost, quantities)
+
+
+@dataclass(frozen=True, eq=False)
+class DailyScaledCost:
+    """Another cost over a run of days, each of which has its own factor on the variable part."""
+
+    cost: Cost
+    factors: Array
+
+    batched: ClassVar = True
+
+    def total(self, quantities: Array) -> Array:
+        """Given a row for each of the days so far."""
+        fixed = self.cost.total(np.zeros(quantities.shape[-1]))
+        return fixed + self.factors[: len(quantities)] * (
+            daily_costs(self.cost, quantities) - fixed
+        )
+
+    def marginal(self, quantities: Array) -> Array:
+        return self.factors.mean() * self.cost.marginal(quantities)

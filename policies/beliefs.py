@@ -9,6 +9,7 @@ from ..common.arrays import Array
 from ..market import Demand, Observations, Review
 from ..market.calendar.day_types import DayTypes
 from ..market.demand.protocol import daily_quantities, demand_curvature
+from .shrinkage import Shrinkage
 
 _FORGOTTEN = 1e-6  # of the weight of the latest reading
 
@@ -52,6 +53,21 @@ class RescaledDemand:
 
     def consumer_surplus(self, prices: Array) -> float:
         return float(self.factors.mean() * self.demand.consumer_surplus(prices))
+
+
+def counted_on(
+    review: Review, shrinkage: Shrinkage | None, average_days: float | None = None
+) -> Demand:
+    """The demand by which to step, and to meet a revenue requirement."""
+    estimate = review.estimate
+    if estimate.demand is None:
+        return yearly_demand(review.observations, review.day_types)
+    demand = shrinkage.demand if shrinkage else estimate.demand
+    if average_days:
+        return with_observed_demands(demand, review, average_days)
+    if review.objective.net_revenue is not None and estimate.results is not None:
+        return at_a_years_level(demand, review)
+    return demand
 
 
 def recent_demands(observations: Observations, half_life: float = 90.0) -> Array:

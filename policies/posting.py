@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..billing.linear import LinearBills
 from ..common.arrays import Array, Mask
@@ -11,9 +12,22 @@ from ..market.search.constraints import Constraints
 from ..market.search.ticks import on_the_tick
 from ..market.welfare import NET_REVENUE
 
-TICK = "tick"
+TICK, FREEZE = "tick", "freeze"
 _MOST_CORRECTIONS = 20
 _REVENUE_PRIORITY = 1e6  # over staying near the proposal
+
+
+def as_step(proposal: Step | ArrayLike, count: int) -> Step:
+    """A policy's answer, checked."""
+    step = proposal if isinstance(proposal, Step) else Step(proposal)  # pyright: ignore[reportArgumentType]
+    try:
+        prices = np.array(step.prices, dtype=float)
+    except (TypeError, ValueError):
+        prices = np.array(np.nan)
+    if prices.shape != (count,) or not np.isfinite(prices).all():
+        shown = prices.tolist() if prices.ndim else repr(step.prices)[:80]
+        raise InputError(f"the policy proposed {shown}; it must give one finite price per product.")
+    return replace(step, prices=prices)
 
 
 def post(review: Review, step: Step) -> Step:
@@ -23,10 +37,8 @@ def post(review: Review, step: Step) -> Step:
     the caps allow.
     """
     proposal = np.asarray(step.prices, dtype=float)
-    if proposal.shape != review.prices.shape or not np.isfinite(proposal).all():
-        raise InputError(
-            f"the policy proposed {proposal.tolist()}; it must give one finite price per product."
-        )
+    if step.earning and not step.keeps_requirement:
+        step = replace(step, earning=None)
     if _plainly_allowed(review, step, proposal):
         return replace(step, prices=proposal, earning=None)
     aim = proposal if step.target is None else step.target

@@ -1,4 +1,4 @@
-"""Policies that ignore the data, for comparison."""
+"""Policies that ignore the data, for comparison. Neither keeps a revenue requirement."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,10 +15,11 @@ class FixedSchedule:
     prices: Sequence[Sequence[float]]
 
     def step(self, review: Review) -> Step:
-        return Step(np.array(self.prices[min(review.stage, len(self.prices)) - 1], dtype=float))
+        prices = self.prices[min(review.stage, len(self.prices)) - 1]
+        return Step(np.array(prices, dtype=float), keeps_requirement=False)
 
 
 @dataclass(frozen=True)
 class NoChange:
     def step(self, review: Review) -> Step:
-        return Step(review.prices)
+        return Step(review.prices, keeps_requirement=False)

@@ -1,5 +1,6 @@
 """The staged step: find a target from current beliefs, and move part of the way to it."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -13,9 +14,8 @@ from ..market.values.review import Diverged
 from ..market.welfare import NET_REVENUE, MarketState, Weights
 from .beliefs import (
     FixedDemand,
-    at_a_years_level,
+    counted_on,
     recent_demands,
-    with_observed_demands,
     yearly_demand,
 )
 from .metrics import Rule, convergence_rates, fastest_alpha, rule_metric
@@ -37,27 +37,26 @@ class Staged:
 
     Attributes:
         alpha: The damping, or "auto" to take it from the stability bound at each stage.
+            A list gives one for each review, and its last stays.
         average_days: If set, use metered demands averaged with this half-life, not fitted ones.
         probe: The size of the first deliberate price variation, as a share of each price.
         cautious: Act on an estimate only as far as it is known. If false, take it as the truth.
     """
 
-    alpha: float | Literal["auto"] = 0.3
+    alpha: float | Sequence[float] | Literal["auto"] = 0.3
     rule: Rule = "eq28"
     average_days: float | None = None
     probe: float = 0.0
     cautious: bool = True
 
     def step(self, review: Review) -> Step:
+        if np.ndim(alphas := np.array(self.alpha)):
+            return replace(self, alpha=float(alphas[: review.stage][-1])).step(review)
         estimate = review.estimate
         if estimate.demand is None:
             return self._step_blind(review)
         shrinkage = self.cautious and shrinkage_of(estimate, review.observations, review.day_types)
-        demand = shrinkage.demand if shrinkage else estimate.demand
-        if self.average_days:
-            demand = with_observed_demands(demand, review, self.average_days)
-        elif review.objective.net_revenue is not None and estimate.results is not None:
-            demand = at_a_years_level(demand, review)
+        demand = counted_on(review, shrinkage or None, self.average_days)
         state = review.market(demand).at(review.prices)
         if shrinkage:
             step = self._step_with_shrinkage(review, state, shrinkage.elasticity)
@@ -74,6 +73,10 @@ class Staged:
             return replace(step, prices=step.prices + probe)
         return step
 
+    @property
+    def _damping(self) -> float:
+        return _CAUTIOUS_ALPHA if self.alpha == "auto" else np.array(self.alpha, float).item()
+
     def _step_by_rule(self, review: Review, state: MarketState) -> Step:
         market, state = state.market, _with_final_peak(review, state.smoothed())
         beta, steer = _beta(review, state)
@@ -88,12 +91,12 @@ class Staged:
             held = constraints.rows[constraints.active(target)]
             alpha = fastest_alpha(convergence_rates(metric, state.hessian(weights), held))
         else:
-            alpha = self.alpha
+            alpha = self._damping
         lowest = (state.prices + alpha * (target - state.prices)).min()
         if self.rule == "unguarded" and lowest <= 0:
             raise Diverged(f"unguarded Eq. 28 asked for a price of {lowest:.4g}")
-        prices = _damped(state, target, alpha)
-        return Step(prices, target, alpha, beta, guard, market if steer else None)
+        prices, earning = _damped(state, target, alpha), market if steer else None
+        return Step(prices, target, alpha, beta, guard, earning, keeps_requirement=steer)
 
     def _step_with_shrinkage(self, review: Review, state: MarketState, elasticity: float) -> Step:
         """The markup form, were every product more elastic by `elasticity`.
@@ -110,9 +113,9 @@ class Staged:
         return self._cautious_step(state, target, SHRUNK)
 
     def _cautious_step(self, state: MarketState, target: Array, why: str) -> Step:
-        alpha = _CAUTIOUS_ALPHA if self.alpha == "auto" else min(self.alpha, 1.0)
-        earning = state.market if state.quantities.all() else None
-        return Step(_damped(state, target, alpha), target, alpha, None, why, earning)
+        alpha = min(self._damping, 1.0)
+        prices, sold = _damped(state, target, alpha), bool(state.quantities.all())
+        return Step(prices, target, alpha, None, why, state.market, keeps_requirement=sold)
 
     def _step_blind(self, review: Review) -> Step:
         seen = review.observations

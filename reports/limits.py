@@ -28,6 +28,7 @@ def limits_in_words(scenario: Scenario, names: Iterable[str]) -> list[str]:
     }
     alone = {
         "revenue requirement": "Steered to the revenue requirement",
+        "freeze": "Prices were frozen",
         "tick": f"Too small a step for the tick of {limits.tick or 0:g}",
     }
     held: dict[str, list[str]] = {}

@@ -32,8 +32,9 @@ def report_on(result: Result) -> Report:
     _, module = _REPORTS[type(result).__name__]
     report: Report = import_module(module, __package__).report(result)
     if own := result.own_parts:
+        named = (f"{part} ({own[part]})" for part in own)
         caveat = (
-            f"The {' and '.join(own)} came from Python, in place of what the scenario and the "
+            f"The {' and '.join(named)} came from Python, in place of what the scenario and the "
             "points below say."
         )
         report.assumptions.insert(0, caveat)

@@ -11,7 +11,7 @@ from ..sim import Study
 from ..sim.studies.statistics import OUTCOMES
 from .assumptions import market_assumptions, plan_assumptions, told_sentence, world_assumption
 from .drawing import study_figures
-from .drawing.study_figures import MOST_FANS
+from .drawing.study_figures import MOST_FANS, MOST_LINES
 from .phrases import either, gained, money_writer, named_parameters
 from .report import Column, Picture, Report, Table, alike, number, percent, table
 from .waves import wave_assumptions
@@ -23,6 +23,14 @@ def report(study: Study) -> Report:
     scenario, cell = study.scenario, _featured(study)
     which = f" with {study.labels[cell]}" if len(study.labels) > 1 else ""
     pictures = {
+        "regret": Picture(
+            "Regret over time",
+            "Regret is the loss against the optimum, summed over the days so far. Each line is the "
+            "median run, and its band holds 90% of runs."
+            + f" Only the first {MOST_LINES} cells are drawn."
+            * (len(study.labels) > MOST_LINES),
+            partial(study_figures.regret, study),
+        ),
         "cells": Picture(
             "The cells compared",
             "Whiskers are two Monte Carlo standard errors. Going gradually costs what an oracle "
@@ -48,6 +56,8 @@ def report(study: Study) -> Report:
     }
     if study.paths.empty:
         pictures = {}
+    elif study.paths.loc[study.paths["series"] == "regret", "median"].isna().all():
+        del pictures["regret"]
     drawn = scenario.uncertainty.ranges or scenario.uncertainty.parameters
     assumptions = [
         "Each cell changes only the keys that it names; the rest is as follows.",
@@ -66,7 +76,7 @@ def report(study: Study) -> Report:
 
 def _flags(study: Study) -> str:
     flags = f" --runs {study.cells['runs'].iloc[0]}"
-    for key in study.settings[0]:
+    for key in (key for key in study.settings[0] if key not in study.own_parts):
         values = dict.fromkeys(inline_value(each[key]) for each in study.settings)
         flags += " --vary " + shlex.quote(f"{key}={','.join(values)}")
     return flags
@@ -82,7 +92,7 @@ def _featured(study: Study) -> int:
 def _answer(study: Study) -> list[str]:
     scenario, cells, cell = study.scenario, study.cells, _featured(study)
     row, count, choice, answer = cells.iloc[cell], len(cells), study.choice, []
-    measure, plans, obstacle = study.ranking
+    measure, plans, obstacle, _ = study.ranking
     label, gain, lead = study.labels[cell], _MEASURES[measure], ""
     if choice and choice["cell"] is not None and scenario.risk:
         fresh, lead = choice["fresh"], "Under that plan, "
@@ -152,6 +162,13 @@ def _tables(study: Study) -> list[Table]:
         "loss_from_ignorance_mean": ("Loss: not knowing", like("loss_mean")),
         lead: ("Gain, against the first cell", like(lead)),
     }
+    regrets = {
+        "regret_mean": ("Mean", like("regret_mean")),
+        "regret_p95": ("95th percentile", like("regret_mean")),
+        "regret_difference": ("Against the first cell", like("regret_mean")),
+    }
+    if len(labels) == 1:
+        del regrets["regret_difference"]
     risks = {
         "largest_change_p95": ("Largest price change", percent),
         "bill_increase_p95": ("Bill increase", percent),
@@ -185,6 +202,7 @@ def _tables(study: Study) -> list[Table]:
             losses,
             len(labels) > 1,
         ),
+        (f"Regret, {study.scenario.units.currency} in all", cells, regrets, len(labels) > 1),
         ("Risks, at the 95th percentile", cells, risks, study.choice is not None),
         ("Waves", cells if "enrolled_mean" in cells else cells[:0], waves, True),
         ("Closing estimates", parameters, estimates, len(labels) == 1),

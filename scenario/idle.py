@@ -105,8 +105,16 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
     ]
     for applies, keys, reason in rules:
         yield from ((key, reason) for key in keys if applies)
+    opened: dict[int, int] = {}  # the day of the first lasting event in each period
     for place, event in enumerate(world.events):
-        if world.first_period(event) > world.periods:
+        day, period = world.first_day(event), world.first_period(event)
+        if not event.days and opened.setdefault(period, day) != day:
+            yield (
+                f"world.events.{place}.date",
+                f"to set it apart from another event in period {period}, as each holds from the "
+                "start of its period. For a passing shock, give one event with `days`",
+            )
+        if period > world.periods:
             yield f"world.events.{place}", f"after the last period, which is {world.periods}"
         elif event.demand == event.cost == 1:
             yield f"world.events.{place}", "without a factor on demand or cost"
@@ -118,6 +126,8 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             f"policy.prices.{reviews}",
             f"in a rollout of {reviews} reviews, nor do any later prices",
         )
+    if isinstance(policy.alpha, list) and len(policy.alpha) > reviews:
+        yield f"policy.alpha.{reviews}", f"in a rollout of {reviews} reviews, nor does any later α"
     path = scenario.new_tariff and scenario.new_tariff.fixed_charge
     for place, step in enumerate(path if isinstance(path, list) else ()):
         if step.period > world.periods:
@@ -127,10 +137,16 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield f"limits.tied.{place}", "with fewer than two products"
 
 
+def _part(table: Any, name: str) -> Any:
+    if isinstance(table, list):
+        return table[int(name)] if int(name) < len(table) else None
+    return getattr(table, name, None)
+
+
 def _is_set(scenario: Scenario, key: str) -> bool:
     """A saved scenario spells out every default, so those do not count."""
     *path, last = key.split(".")
-    table: Any = reduce(lambda table, name: getattr(table, name, None), path, scenario)
+    table: Any = reduce(_part, path, scenario)
     if isinstance(table, list):
         return int(last) < len(table)
     field = table and type(table).model_fields.get(last)

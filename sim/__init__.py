@@ -17,9 +17,10 @@ if TYPE_CHECKING:
     from ..analysis.recommending import recommend
     from ..analysis.windows.choosing import choose_window
     from .results.rollout import Rollout
-    from .simulation import simulate
+    from .simulation import Simulation, simulate
     from .studies.running import study
     from .studies.study import Study
+    from .world.controls import Controls
 else:
     __getattr__ = on_demand(
         __name__,
@@ -29,16 +30,20 @@ else:
         recommend="..analysis.recommending",
         Rollout=".results.rollout",
         simulate=".simulation",
+        Simulation=".simulation",
+        Controls=".world.controls",
         study=".studies.running",
         Study=".studies.study",
     )
 
 __all__ = [
     "BillComparison",
+    "Controls",
     "Fit",
     "Recommendation",
     "Rollout",
     "Scenario",
+    "Simulation",
     "Solution",
     "Study",
     "WindowChoice",

@@ -42,12 +42,12 @@ class Bookkeeper:
     """Enters each period once, from the readings up to its end."""
 
     def __init__(self, cost: Cost) -> None:
-        self._costs = {0: cost}  # by the period from which each has held
+        self._current, self._costs = cost, dict[int, Cost]()
         self._entered: dict[tuple[int, int], float] = {}  # net revenue, by the span of days
 
-    def note_cost(self, period: int, cost: Cost) -> None:
-        if cost is not self._costs[max(self._costs)]:
-            self._costs[period] = cost
+    def note_cost(self, period: int, billed: Cost, current: Cost) -> None:
+        """What a period's days cost, and what an ordinary day costs at its end."""
+        self._costs[period], self._current = billed, current
 
     def books(
         self, supplier: Supplier, seen: Observations, period: int, believed: Callable[[], Demand]
@@ -61,7 +61,7 @@ class Bookkeeper:
                 if span not in self._entered:
                     self._entered[span] = self._net_revenue(supplier, seen, *span, believed)
                 balance += (self._entered[span] - due) * (span[1] - span[0])
-        return Books(supplier, self._costs[max(self._costs)], balance, _Usage(supplier, seen))
+        return Books(supplier, self._current, balance, _Usage(supplier, seen))
 
     def _net_revenue(
         self,
@@ -73,7 +73,7 @@ class Bookkeeper:
     ) -> float:
         assert seen.periods is not None
         period, prices = int(seen.periods[start]), seen.posted_prices()[start]
-        cost = self._costs[max(since for since in self._costs if since <= period)]
+        cost = self._costs.get(period, supplier.cost)
         days, ledger = _filled(seen[:stop], start), supplier.ledger
         peak = None if seen.billed_peaks is None else float(seen.billed_peaks[start:stop].mean())
         if supplier.capacity and (peak is None or np.isnan(peak)):

@@ -1,12 +1,16 @@
 """A utility: it observes, re-estimates and steps, on simulated readings or real ones."""
 
-from dataclasses import replace
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..case.parts import is_built_in
 from ..common.arrays import Array
-from ..market import Demand, Estimate, Estimator, Observations, Policy, Review, Step
-from ..policies.beliefs import yearly_demand
+from ..market import Demand, Estimate, Estimator, InputError, Observations, Policy, Review, Step
+from ..market.units import DAYS_PER_YEAR
+from ..policies.beliefs import counted_on, yearly_demand
+from ..policies.posting import as_step
 from ..policies.shrinkage import Shrinkage, shrinkage_of
 from .bill_cap import ChargesAtReview, post_within_cap
 from .books import Bookkeeper, Books, true_up_periods
@@ -18,20 +22,27 @@ class Utility:
 
     Attributes:
         earlier_reviews: Those in its data that came before the rollout began.
+        real: Whether its readings are, so that no horizon ends its reviews.
     """
 
     observations: Observations
+    real = False
 
-    def __init__(self, supplier: Supplier, estimator: Estimator, policy: Policy | None) -> None:
-        self.supplier, self.estimator = supplier, estimator
+    def __init__(
+        self, supplier: Supplier, estimator: Estimator, policy: Policy | None, seed: int
+    ) -> None:
+        self.supplier, self.estimator, self.seed = supplier, estimator, seed
         self.policy = policy or supplier.known.policy.build()
         self.bookkeeper, self.earlier_reviews = Bookkeeper(supplier.cost), 0
         self.estimate = Estimate(None, identified=False, reason="there are no readings yet")
 
-    def observe(self, observations: Observations) -> Estimate:
-        """Take in every reading so far, and estimate demand again."""
+    def observe(self, observations: Observations, known: Estimate | None = None) -> Estimate:
+        """Take in every reading so far, and estimate demand again unless that is `known`."""
         self.observations = observations
-        self.estimate = self.estimator.estimate(observations, self.estimate)
+        shown = observations if is_built_in(self.estimator) else deepcopy(observations)
+        self.estimate = known or self.estimator.estimate(shown, self.estimate)
+        if not isinstance(self.estimate, Estimate):
+            raise InputError(f"the estimator gave {self.estimate!r:.80}; it must give an Estimate.")
         return self.estimate
 
     def set_aside(self, reason: str) -> None:
@@ -71,15 +82,26 @@ class Utility:
         known = self.supplier.known
         return (stage - self.earlier_reviews) * known.review_every + known.notice_periods + 1
 
-    def review(self, stage: int, prices: Array, estimate: Estimate, books: Books) -> Step:
-        """One rate review: the policy proposes, and the caps and limits dispose."""
+    def step(self, stage: int, prices: Array, estimate: Estimate, books: Books) -> Step:
+        """One review: the policy proposes, and the caps and limits dispose."""
+        review = self.review(stage, prices, estimate, books)
+        return self.post(review, books, proposal_of(self.policy, review))
+
+    def post(self, review: Review, books: Books, step: Step) -> Step:
+        """Any proposal is steered to the revenue requirement, unless it says otherwise."""
+        if step.keeps_requirement and review.objective.net_revenue is not None and not step.earning:
+            shrinkage = shrinkage_of(review.estimate, review.observations, review.day_types)
+            step = replace(step, earning=review.market(counted_on(review, shrinkage)))
+        return post_within_cap(review, step, self._charges(review.stage, review.prices, books))
+
+    def review(self, stage: int, prices: Array, estimate: Estimate, books: Books) -> Review:
+        """All that it knows when it sets prices."""
         supplier, known, objective = books.supplier, self.supplier.known, books.objective
         if known.objective and known.objective.balancing and objective.net_revenue is not None:
             days = true_up_periods(known) * known.days_per_period
             objective = replace(objective, net_revenue=objective.net_revenue - books.balance / days)
-        period = self.first_period(stage)
-        charges = ChargesAtReview(supplier.ledger, list(books.usage), period, prices)
-        review = Review(
+        period, charges = self.first_period(stage), self._charges(stage, prices, books)
+        return Review(
             stage=stage,
             prices=prices.copy(),
             estimate=estimate,
@@ -98,10 +120,49 @@ class Utility:
             capacity=supplier.capacity,
             fixed_revenue=supplier.ledger.fixed_revenue(known.transition.since(period)),
             rebilling=supplier.rebilling(period),
+            reviews_left=self._reviews_left(stage),
+            seed=self.seed,
         )
-        return post_within_cap(review, self.policy.step(review), charges)
+
+    def _charges(self, stage: int, prices: Array, books: Books) -> ChargesAtReview:
+        period = self.first_period(stage)
+        return ChargesAtReview(books.supplier.ledger, list(books.usage), period, prices)
+
+    def _reviews_left(self, stage: int) -> int:
+        """A real utility that has outlived the scenario's horizon still has a year ahead."""
+        known = self.supplier.known
+        left = (known.periods - 1) // known.review_every - (stage - self.earlier_reviews)
+        yearly = round(DAYS_PER_YEAR / (known.days_per_period * known.review_every))
+        return max(left, yearly if self.real else 0)
 
     def _as_charged(self) -> Observations:
         """A trial's total answers to the mean price paid, not to the one posted."""
         seen, tariff = self.observations, self.supplier.tariff
         return replace(seen, prices=seen.trial.mean_prices(tariff)) if seen.trial else seen
+
+
+def proposal_of(policy: Policy, review: Review) -> Step:
+    shown = review if is_built_in(policy) else own_copy(review)
+    return as_step(policy.step(shown), len(review.prices))
+
+
+def own_copy(review: Review) -> Review:
+    """One that a user may edit, with no effect on the record or on the caps."""
+    prices, seen, usage = deepcopy((review.prices, review.observations, dict(review.usage)))
+    estimate = review.estimate
+    if estimate.demand is not None and estimate.uncertainty is None:  # as the oracle's is
+        estimate = replace(estimate, uncertainty=_Certainty(estimate.demand))
+    return replace(review, prices=prices, observations=seen, usage=usage, estimate=estimate)
+
+
+@dataclass(frozen=True, eq=False)
+class _Certainty:
+    """Lets a policy that draws from its estimate's uncertainty run on one that has none."""
+
+    demand: Demand
+
+    def draw(self, generator: np.random.Generator) -> Demand:
+        return self.demand
+
+    def prediction_variance(self, prices: Array) -> Array:
+        return np.zeros(len(prices))

@@ -66,7 +66,9 @@ def compare_bills(
         basis, after, notes = _new_tariff(scenario, records)
     result = _compare(scenario, records, before, after, basis)
     return replace(
-        result, warnings=[*dict.fromkeys([*result.warnings, *notes])], own_parts=tuple(own)
+        result,
+        warnings=[*dict.fromkeys([*result.warnings, *notes])],
+        own_parts={name: type(part).__name__ for name, part in own.items()},
     )
 
 

@@ -1,7 +1,7 @@
 """What every result has, and how it becomes JSON or shows in a notebook."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from math import isfinite
 from typing import Any, ClassVar
@@ -20,14 +20,14 @@ class Result:
 
     Attributes:
         scenario: With the seed, and any numbers read from files.
-        own_parts: Which of its tables gave way to a user's own objects.
+        own_parts: What came from Python in place of its tables, and what each is called.
     """
 
     kind: ClassVar[str]
 
     scenario: Scenario
     warnings: list[str]
-    own_parts: tuple[str, ...] = ()
+    own_parts: Mapping[str, str] = field(default_factory=dict)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tidy tables, by the stem of the file that each is written to."""
@@ -54,7 +54,7 @@ def summary(result: "Result", **findings: Any) -> dict[str, Any]:
         "name": scenario.name,
         "products": scenario.products,
         "units": scenario.units.model_dump() | {"money": scenario.units.money},
-    }
+    } | ({"own_parts": result.own_parts} if result.own_parts else {})
     return strict(heading | findings | {"warnings": result.warnings})
 
 

@@ -2,9 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ...common.arrays import Array, Mask
+from ...common.randomness import stream
 from ..calendar.day_types import DayTypes
 from ..capacity import Capacity
 from ..cost import Cost
@@ -29,6 +34,8 @@ class Review:
         usage: Each customer class's recent daily use of each product.
         fixed_charges: What each class pays a day besides use × prices, with the new prices.
         fixed_charges_before: The same until then, if they change with this step.
+        reviews_left: How many more there will be after this one.
+        seed: The rollout's, from which `random` comes.
     """
 
     stage: int
@@ -49,6 +56,13 @@ class Review:
     fixed_charges_before: Mapping[str, float] | None = None
     capacity: Capacity | None = None
     rebilling: Callable[[MarketState], float] | None = None
+    reviews_left: int = 0
+    seed: int = 0
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """For a policy's own draws. It depends on the seed and the stage, and on nothing else."""
+        return stream(self.seed, "policy", self.stage)
 
     def market(self, demand: Demand) -> Market:
         """The utility's market, were `demand` the truth."""
@@ -63,8 +77,10 @@ class Step:
     Attributes:
         target: Where an undamped step would have gone.
         guard: Why the policy set its usual rule aside, if it did.
-        earning: A believed market in which the posted prices should meet the revenue requirement.
+        earning: The market in which the posted prices should meet the revenue requirement. By
+            default it is the one that the utility believes.
         limited_by: The limits that bound; filled in when the prices are posted.
+        keeps_requirement: False to post the prices whatever they earn.
     """
 
     prices: Array
@@ -74,6 +90,7 @@ class Step:
     guard: str = ""
     earning: Market | None = None
     limited_by: tuple[str, ...] = ()
+    keeps_requirement: bool = True
 
 
 class Diverged(Exception):
@@ -81,4 +98,6 @@ class Diverged(Exception):
 
 
 class Policy(Protocol):
-    def step(self, review: Review) -> Step: ...
+    def step(self, review: Review) -> Step | ArrayLike:
+        """The next prices, alone or as a `Step`."""
+        ...

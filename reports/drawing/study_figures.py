@@ -20,7 +20,7 @@ from .style import (
     styled,
 )
 
-MOST_FANS = 9
+MOST_FANS, MOST_LINES = 9, style.FEW
 
 
 @styled
@@ -64,6 +64,26 @@ def comparison(study: Study) -> Figure:
     all_axes[0].set_ylabel(literal(",\n".join(keys), 120))
     style.percent_axis(all_axes[0].xaxis)
     style.money_axis(all_axes[1].xaxis, study.scenario.units.kwh)
+    return figure
+
+
+@styled
+def regret(study: Study) -> Figure:
+    paths, units = study.paths[study.paths["series"] == "regret"], study.scenario.units
+    figure, (axes,) = panels(1, height=3.4)
+    handles = {}
+    looks = zip(paths["cell"].unique(), style.COLOURS, style.MARKERS, strict=False)
+    for cell, colour, marker in looks:
+        rows = paths[paths["cell"] == cell]
+        label = study.labels[cell] if len(study.labels) > 1 else "Median run"
+        marks = {"marker": marker, "markersize": 4, "markevery": max(len(rows) // 12, 1)}
+        (handles[label],) = axes.plot(rows["period"], rows["median"], color=colour, **marks)
+        band = rows["period"], rows["p5"], rows["p95"]
+        axes.fill_between(*band, color=colour, alpha=0.15, linewidth=0)
+    axes.set_ylabel(literal(f"Regret to date, {units.currency}"))
+    style.money_axis(axes.yaxis, units.kwh)
+    counting_axis(axes)
+    legend_below(figure, handles)
     return figure
 
 

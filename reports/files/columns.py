@@ -29,6 +29,7 @@ _COLUMNS = {
     MONTHLY: "old_bill new_bill",
     BILL: "worst_month_change",
     SHARE: "change price_error largest_change bill_increase coverage outcomes breach_chance "
+    "requirement_gap "
     "change_before_response change_after_response change_share worst_month_change_share "
     "share_of_customers share_who_lose share_who_gain "
     "enrolled measured uptake surcharge bill_shock bill_change_enrolled bill_change_declined",
@@ -38,7 +39,7 @@ _COLUMNS = {
     "months_left_out decile weight",
     BY_ROW: "estimate std_error lower upper truth mean bias rmse cramer_rao protection "
     "p5 p25 median p75 p95",
-    "{money}": "balance",
+    "{money}": "balance regret",
     "kWh a month": "kwh",
     "{energy} an hour": "billed_peak last_year_billed_peak",
     "MW": "before_mw after_mw",
@@ -103,6 +104,8 @@ _HEADINGS = {
     "peak_demand": "Highest average hour",
     "price_error": "Distance from the optimum",
     "protection": "Cost of bill protection",
+    "regret": "Regret",
+    "requirement_gap": "Net revenue beyond the requirement, as a share of revenue",
     "rmse": "RMSE",
     "selection_revenue": "Revenue from selection",
     "share_who_gain": "Pay less",
@@ -110,6 +113,7 @@ _HEADINGS = {
     "std_error": "Std. error",
     "target": "Price aimed at",
     "time": "Local time",
+    "totals.regret": "Regret to date",
     "upper": "95% interval, to",
     "windows.behind": "Behind the best",
     "windows.gain": "Gain over a flat price",
@@ -176,8 +180,6 @@ def in_words(scenario: Scenario, rows: pd.DataFrame) -> pd.DataFrame:
     """With plain words in place of the keys that programs read, and with months as dates."""
     plainly: dict[str, Callable[[str], object]] = {
         "parameter": partial(parameter_name, scenario),
-        "last_year_billed_peak": "Load that bore last year's cost of capacity",
-        "ledger.kind": "Kind of charge",
         "limited_by": partial(limits_cell, scenario),
         "guard": guard_in_words,
         "charge": lambda charge: CHARGES.get(charge, charge),

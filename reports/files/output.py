@@ -40,13 +40,19 @@ def save(result: Result, folder: str | Path, *, urdb: bool = False, xlsx: bool =
     texts = {f"{name}.csv": _csv(table) for name, table in result.tables().items()}
     texts |= _tariffs(result) if urdb else {}
     texts |= {
-        "scenario.toml": scenario_text(scenario, Path(folder)),
+        "scenario.toml": _caveat(result) + scenario_text(scenario, Path(folder)),
         "report.html": report_html(result, folder),
         "summary.json": json_text(result.to_dict()),
     }
     contents = {name: text.encode() for name, text in texts.items()}
     contents |= {WORKBOOK: workbook(result)} if xlsx else {}
     write_files(Path(folder), result.kind, contents, result.scenario.inputs())
+
+
+def _caveat(result: Result) -> str:
+    if not (own := " and ".join(result.own_parts)):
+        return ""
+    return f"# This file alone does not give the result again: the {own} came from Python.\n"
 
 
 def json_text(summary: dict[str, Any]) -> str:

@@ -14,6 +14,7 @@ from .demand import PriorSection
 
 MAX_PRICE = 1e6
 Price = Annotated[float, Field(ge=0, le=MAX_PRICE)]
+Damping = Annotated[float, Field(gt=0, le=2)]
 OBJECTIVE_KEYS = ("mu", "beta", "net_revenue", "rate_base")
 REVENUE_KEYS = ("exact", "goal", "balancing", "recovery_periods", "balance")
 
@@ -102,7 +103,7 @@ class EstimatorSection(Section):
 
 class PolicySection(Section):
     method: Literal["staged", "markup", "newton", "gradient", "schedule", "none"] = "staged"
-    alpha: Annotated[float, Field(gt=0, le=2)] | Literal["auto"] = 0.3
+    alpha: Damping | Annotated[list[Damping], Field(min_length=1)] | Literal["auto"] = 0.3
     max_change: float = Field(default=0.10, gt=0, allow_inf_nan=True)
     guard: bool = True
     cautious: bool = True

@@ -28,15 +28,20 @@ class Weather(Section):
 
 
 class Event(Section):
+    """With `days` it holds to the day, and ends. Else it lasts, from the start of its period."""
+
     period: Count | None = None
     date: datetime.date | None = None
-    demand: PositiveFloat = 1.0
+    days: int | None = Field(default=None, ge=1, le=MAX_DAYS)
+    demand: NonNegativeFloat = 1.0
     cost: PositiveFloat = 1.0
 
     @model_validator(mode="after")
     def _check_timing(self) -> Self:
         if (self.period is None) == (self.date is None):
             raise ValueError("give either a period or a date")
+        if not (self.demand or self.days):
+            raise key_problem("demand", "is 0 for good; give it `days`, or a factor above 0")
         return self
 
 
@@ -80,8 +85,16 @@ class WorldSection(Section):
     def days(self) -> int:
         return self.history_days + self.periods * self.days_per_period
 
-    def first_period(self, event: Event) -> int:
-        """An event holds from the start of the billing period in which it falls."""
+    @property
+    def first_repriced(self) -> int:
+        """The first period that can have new prices."""
+        return self.review_every + self.notice_periods + 1
+
+    def first_day(self, event: Event) -> int:
+        """Counted from the start of period 1."""
         if event.date is None:
-            return event.period or 1
-        return (event.date - self.start).days // self.days_per_period + 1
+            return ((event.period or 1) - 1) * self.days_per_period
+        return (event.date - self.start).days
+
+    def first_period(self, event: Event) -> int:
+        return self.first_day(event) // self.days_per_period + 1

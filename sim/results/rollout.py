@@ -43,7 +43,9 @@ def _summary(rollout: "Rollout") -> dict[str, Any]:
         binding=card.optima[-1].binding,
         required_net_revenue=card.objective.net_revenue,
         net_revenue=card.states[-1].net_revenue,
+        requirement_gap=card.requirement_gap,
         balance=rollout.totals["balance"].iloc[-1],
+        regret=rollout.regret,
         mean_loss=card.losses.mean(),
         mean_gain=card.gains.mean(),
         believed_family=rollout._family,
@@ -67,6 +69,7 @@ class Rollout(Result):
     Attributes:
         price_error: The largest |final price / optimal price − 1|.
         largest_change: In any price from one period to the next, as a share.
+        regret: The loss against the optimum, summed over the days.
         estimate: The closing fit, to all the observations.
         ledger: Revenue a day, by period, class and kind of charge.
         yearly_revenue: On the starting tariff.
@@ -84,6 +87,7 @@ class Rollout(Result):
     price_error: float
     periods_to_converge: int | None
     largest_change: float
+    regret: float
     observations: Observations
     estimate: Estimate
     periods: pd.DataFrame
@@ -116,6 +120,8 @@ class Rollout(Result):
 
 def rollout_of(card: Scorecard, parts: Parts) -> Rollout:
     case, scenario = card.case, card.scenario
+    if card.seed != scenario.seed:  # a run of a study
+        scenario = scenario.with_settings({"seed": card.seed})
     bills = rollout_bills(card)
     return Rollout(
         scenario=scenario,
@@ -126,6 +132,7 @@ def rollout_of(card: Scorecard, parts: Parts) -> Rollout:
         price_error=float(card.errors[-1]),
         periods_to_converge=card.periods_to_converge,
         largest_change=float(np.abs(card.changes).max()),
+        regret=float(card.regrets[-1]),
         observations=card.observations,
         estimate=card.estimate,
         periods=tables.by_product(card),

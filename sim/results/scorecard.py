@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import hypot
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...billing.ledger import Group
 from ...case.case import Case
 from ...common.arrays import Array
 from ...estimators.families import FAMILIES
-from ...market import Estimate, Objective, Observations, Optimum
+from ...market import Demand, Estimate, Objective, Observations, Optimum
 from ...market.units import DAYS_PER_YEAR
 from ...market.values.sales import EVERYONE, Sales
 from ...market.weather import in_whole_years
@@ -20,8 +21,9 @@ from ...scenario.scenario import Scenario
 from ...utility.beliefs import family_for, open_families
 from ...utility.supplier import Supplier
 from ..world.enrolled import Enrolled
-from ..world.truth import Truth, as_weathered
-from ..world.world import Period
+from ..world.period import Period
+from ..world.scaling import as_weathered
+from ..world.setup import Setup
 from .convergence import Outcome, classify, distance, settling_period
 
 
@@ -35,9 +37,8 @@ class Scorecard:
         divergence: Why the policy gave up, if it did.
     """
 
-    case: Case
-    supplier: Supplier
-    truth: Truth
+    setup: Setup
+    seed: int
     periods: list[Period]
     old_tariff_use: Array
     weather: Array | None
@@ -46,8 +47,16 @@ class Scorecard:
     divergence: str
 
     @property
+    def case(self) -> Case:
+        return self.setup.case
+
+    @property
     def scenario(self) -> Scenario:
         return self.case.scenario
+
+    @property
+    def supplier(self) -> Supplier:
+        return self.setup.supplier
 
     @property
     def objective(self) -> Objective:
@@ -55,12 +64,17 @@ class Scorecard:
 
     @cached_property
     def optima(self) -> list[Optimum]:
-        return self.truth.optima[1 : len(self.periods) + 1]
+        return [period.truth.optimum for period in self.periods]
 
     @cached_property
     def unchanged(self) -> list[MarketState]:
         """The true market, had the starting tariff stayed."""
-        return self.truth.unchanged[1 : len(self.periods) + 1]
+        return [period.truth.unchanged for period in self.periods]
+
+    @property
+    def out_of_reach(self) -> list[int]:
+        """The periods in which no prices meet the requirement."""
+        return [period.number for period in self.periods if period.truth.out_of_reach]
 
     @cached_property
     def states(self) -> list[MarketState]:
@@ -110,11 +124,32 @@ class Scorecard:
 
     @cached_property
     def losses(self) -> Array:
-        return self._values([best.state for best in self.optima]) - self._values(self.states)
+        return np.array([period.loss for period in self.periods])
 
     @cached_property
     def gains(self) -> Array:
-        return self._values(self.states) - self._values(self.unchanged)
+        return np.array([period.gain for period in self.periods])
+
+    @property
+    def regrets(self) -> Array:
+        """The loss to date, summed over the days."""
+        return self.scenario.world.days_per_period * self.losses.cumsum()
+
+    @property
+    def requirement_gap(self) -> float:
+        """By how much new prices miss the requirement, as a share of revenue; negative if short.
+
+        It is the lesser of the gaps in a normal year and in the books, so that neither weather
+        nor the recovery of a balance counts as a miss.
+        """
+        due, first = self.objective.net_revenue, self.scenario.world.first_repriced
+        counted = [each for each in self.periods[first - 1 :] if not each.truth.out_of_reach]
+        if due is None or not counted:
+            return np.nan
+        days = len(counted) * self.scenario.world.days_per_period
+        gaps = np.mean([each.state.net_revenue for each in counted]) - due, self.balances[-1] / days
+        gap = float(min(gaps, key=abs)) * DAYS_PER_YEAR / self.yearly_revenue
+        return gap if self.objective.exact else min(gap, 0.0)
 
     @cached_property
     def balances(self) -> Array:
@@ -125,7 +160,7 @@ class Scorecard:
         days, due = self.scenario.world.days_per_period, self.objective.net_revenue
         if due is None:
             use = self.old_tariff_use.reshape(-1, days, len(self.supplier.tariff))
-            due = [self._on_old_tariff(*pair) for pair in zip(self.unchanged, use, strict=False)]
+            due = [self._on_old_tariff(*pair) for pair in zip(self.periods, use, strict=False)]
         opening = self.scenario.objective.balance if self.scenario.objective else 0.0
         return opening + days * np.cumsum(self.net_revenues - due)
 
@@ -135,14 +170,14 @@ class Scorecard:
 
     @cached_property
     def truths(self) -> list[dict[str, float]]:
-        """The true value of each parameter that the believed family shares with the world."""
+        """The true value of each parameter that the believed family has, or the demand names."""
         world, known = self.scenario.world, self.supplier.known
         families = [family_for(known, kind=FAMILIES[name]) for name in open_families(known)]
         others = {"adjustment_days": world.adjustment_days}
         if not (world.control_group or world.replay or self.enrolled):  # else it has other parts
             others["noise"] = hypot(world.noise, world.common_noise)
         others = {name: value for name, value in others.items() if value}  # a log cannot be zero
-        demands = [period.on_new_prices.market.demand for period in self.periods]
+        demands = [period.estimand for period in self.periods]
         if self.weather is not None:
             ends = world.history_days + world.days_per_period * np.arange(1, len(demands) + 1)
             spans = [np.flatnonzero(in_whole_years(np.arange(end))) for end in ends]
@@ -153,16 +188,20 @@ class Scorecard:
         distinct = {id(demand): demand for demand in demands}  # a user's own may have no hash
         values = {
             key: {n: x for family in families for n, x in family.values(demand).items()}
+            | _declared(demand)
             for key, demand in distinct.items()
         }
         return [values[id(demand)] | others for demand in demands]
 
-    def _on_old_tariff(self, old: MarketState, days: Array) -> float:
+    def _on_old_tariff(self, period: Period, days: Array) -> float:
+        old = period.truth.unchanged
         ledger, used = self.supplier.ledger, Sales({EVERYONE: days.sum(axis=0) / len(days)})
         everyone = Group(0, old.prices, used, Sales.at(old))
-        return ledger.enter([everyone], days, old.market.cost, ledger.peak(old)).net_revenue
+        return ledger.enter([everyone], days, period.cost, ledger.peak(old)).net_revenue
 
-    def _values(self, states: list[MarketState]) -> Array:
-        """The objective, at the β of each period's optimum."""
-        pairs = zip(states, self.optima, strict=True)
-        return np.array([state.value(self.objective.weights(best.beta)) for state, best in pairs])
+
+def _declared(demand: Demand) -> dict[str, float]:
+    """A user's own demand may name its true `parameters`, for any estimator that reports them."""
+    declared: Any = getattr(demand, "parameters", {})
+    values: Any = declared() if callable(declared) else declared
+    return {name: float(value) for name, value in values.items()}

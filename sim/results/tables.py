@@ -43,6 +43,7 @@ def totals(card: Scorecard) -> pd.DataFrame:
             "optimal_consumer_surplus": [state.consumer_surplus for state in best],
             "loss": card.losses,
             "gain": card.gains,
+            "regret": card.regrets,
             "balance": np.nan if card.objective.net_revenue is None else card.balances,
             "fit": [period.fit for period in periods],
             "alpha": np.array([step and step.alpha for step in steps], dtype=float),

@@ -7,6 +7,7 @@ from ...market.calendar.average_day import lapse_warnings
 from ...policies.posting import TICK
 from .scorecard import Scorecard
 
+MISSED = 0.01  # of revenue
 _ADVICE = {
     "still moving": "Prices are still moving, {error:.1%} from the optimum. "
     "They need more periods, or a larger policy.alpha or policy.max_change.",
@@ -18,13 +19,20 @@ _ADVICE = {
 }
 
 
+def missed_by(gap: float) -> str:
+    how = "fell short of" if gap < 0 else "overshot"
+    return f"{how} the revenue requirement by {abs(gap):.1%} of revenue on average"
+
+
 def rollout_warnings(card: Scorecard) -> Iterator[str]:
     scenario, steps = card.scenario, [period.step for period in card.periods if period.step]
-    if periods := card.truth.out_of_reach:
+    if periods := card.out_of_reach:
         yield (
             f"No prices within the limits meet the revenue requirement in {len(periods)} of the "
             f"periods, first in period {periods[0]}. The optimum there is what comes nearest."
         )
+    if abs(gap := card.requirement_gap) > MISSED:
+        yield f"The new prices {missed_by(gap)}, so their gain is not that of a plan that keeps it."
     yield from lapse_warnings(scenario.schedule, card.observations.dates[-1])
     if card.outcome != "converged":
         yield card.divergence or _ADVICE[card.outcome].format(error=card.errors[-1])

@@ -30,8 +30,8 @@ class Checkpoint:
             found = database.execute("select format, fingerprint from study").fetchone()
             if found and not (found[0] == FORMAT and fingerprint.matches(found[1], folder)):
                 raise InputError(
-                    f"{folder} holds a different study: its scenario, files, grid, seed or number "
-                    "of runs is not this one's. Choose another folder, or delete that one. The "
+                    f"{folder} holds a different study: its scenario, files, grid, seed or own "
+                    "parts are not this one's. Choose another folder, or delete that one. The "
                     "scenario.toml there, if it has one, opens it."
                 )
             if found != (FORMAT, fingerprint):

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from math import isnan
 from typing import Any, NamedTuple
 
-from ...case.parts import Parts
+import numpy as np
+
 from ...scenario.tables.study import RiskSection
+from ..results.warnings import MISSED
 from . import monte_carlo
 from .grid import Cell
-from .one_run import Run
+from .one_run import Run, is_told
 from .statistics import breaches, figure
 
 _AIMS = {"mu", "beta", "net_revenue", "rate_base", "rate_of_return", "exact", "goal"}
@@ -18,14 +20,18 @@ _ONE_SIDED_95 = 1.645
 
 
 class Ranking(NamedTuple):
-    """The cells that are plans, from the greatest mean `measure` down; or why there are none."""
+    """The cells that are plans, from the greatest mean `measure` down; or why there are none.
+
+    Those that `missed` the revenue requirement come last, and are never chosen.
+    """
 
     measure: str
     plans: list[int]
     obstacle: str = ""
+    missed: tuple[int, ...] = ()
 
 
-def rank(cells: Sequence[Cell], parts: Parts) -> Ranking:
+def rank(cells: Sequence[Cell]) -> Ranking:
     measure, first = gain_measure(cells), cells[0].circumstances
     keys = {key for cell in cells for key in cell.circumstances}
     if varied := sorted(
@@ -40,12 +46,20 @@ def rank(cells: Sequence[Cell], parts: Parts) -> Ranking:
     gains = {
         number: monte_carlo.mean(figure(cell.runs, measure))[0]
         for number, cell in enumerate(cells)
-        if parts.estimator is not None or cell.scenario.estimator.method != "oracle"
+        if not is_told(cell.case, cell.parts)
     }
     if not gains:
         return Ranking(measure, [], 'no utility has the oracle; set estimator.method = "mle"')
     scored = [number for number, gain in gains.items() if not isnan(gain)]
-    return Ranking(measure, sorted(scored, key=lambda number: -gains[number]))
+    gaps = {number: abs(requirement_gap(cells[number])) for number in scored}
+    # What every plan misses, as on the way to a far higher requirement, counts against none.
+    missed = tuple(n for n in scored if gaps[n] > min(gaps.values()) + MISSED)
+    plans = sorted(scored, key=lambda number: (number in missed, -gains[number]))
+    return Ranking(measure, plans, "", missed)
+
+
+def requirement_gap(cell: Cell) -> float:
+    return float(np.nan_to_num(monte_carlo.mean(figure(cell.runs, "requirement_gap"))[0]))
 
 
 def gain_measure(cells: Sequence[Cell]) -> str:
@@ -67,7 +81,7 @@ def close_rivals(cells: Sequence[Cell], ranking: Ranking, leader: int) -> list[i
     ahead, rivals = figure(cells[leader].runs, ranking.measure), []
     for number in ranking.plans[ranking.plans.index(leader) + 1 :]:
         lead, error = monte_carlo.mean(ahead - figure(cells[number].runs, ranking.measure))
-        rivals += [number] if lead <= 2 * error else []
+        rivals += [number] if lead <= 2 * error and number not in ranking.missed else []
     return rivals
 
 
@@ -75,7 +89,11 @@ def best_plan(cells: Sequence[Cell], ranking: Ranking) -> int | None:
     """The first in the ranking whose chance of a breach is low enough."""
     for number in ranking.plans:
         risk = cells[number].scenario.risk
-        if risk and breaches(cells[number].runs, risk).mean() < risk.chance:
+        if (
+            risk
+            and number not in ranking.missed
+            and breaches(cells[number].runs, risk).mean() < risk.chance
+        ):
             return number
     return None
 

@@ -29,15 +29,18 @@ class UncertainCase:
 
     def drawn(self, case: Case, seed: int) -> Case:
         """`case` is the scenario's own, with nothing drawn."""
-        uncertainty, generator, scenario = (
-            self.stated.uncertainty,
-            stream(seed, "truth"),
-            self.stated,
+        settings = self.draws(case, seed)
+        demand = {"demand": settings.pop("demand")} if "demand" in settings else {}
+        return self._with(
+            case, self.stated.with_settings(demand) if demand else self.stated, settings
         )
-        if uncertainty.parameters:
-            scenario = scenario.with_settings({"demand": _drawn_demand(case, generator)})
+
+    def draws(self, case: Case, seed: int) -> dict[str, Any]:
+        """By dotted key. A fit's uncertainty gives the whole of `demand`."""
+        uncertainty, generator = self.stated.uncertainty, stream(seed, "truth")
+        fitted = {"demand": _drawn_demand(case, generator)} if uncertainty.parameters else {}
         ranges = sorted(uncertainty.ranges.items())
-        return self._with(case, scenario, {key: generator.uniform(*ends) for key, ends in ranges})
+        return fitted | {key: generator.uniform(*ends) for key, ends in ranges}
 
     def at_the_ends(self, case: Case) -> list[Case]:
         """With every range at its lower end, and at its upper."""

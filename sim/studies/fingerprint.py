@@ -3,13 +3,16 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
+from pickle import PicklingError
+from types import FunctionType
 from typing import Any
 
 import numpy as np
+from joblib.func_inspect import get_func_code
 from joblib.hashing import NumpyHasher
 
 from ...billing.sample import Sample
@@ -34,22 +37,42 @@ class Fingerprint(str):
         return stored == self or self.is_earlier(stored, folder)
 
 
-def fingerprint_of(base: Scenario, cells: list[Cell], runs: int, parts: Parts) -> Fingerprint:
-    """A file counts by its content, wherever it is."""
-    own = {name: _PartHasher().hash(part) for name, part in vars(parts).items() if part is not None}
+def fingerprint_of(base: Scenario, cells: list[Cell], runs: int) -> Fingerprint:
+    """A file counts by its content, wherever it is. The number of runs does not count."""
     grid = [
         [
             without_paths(cell.settings),
             [_keys(case.scenario) for case in cell.cases],
             [cell.checksums.get(path) for path in named_files(cell.scenario)],
+            _own(cell.parts),
         ]
         for cell in cells
     ]
-    fingerprint = Fingerprint(_hash([grid, runs, own]))
+    fingerprint = Fingerprint(hashlib.sha256(_text(grid)).hexdigest())
     fingerprint.is_earlier = lambda stored, folder: (
-        stored == _as_earlier(cells, runs, own, parts) and _same_bills(base, folder)
+        stored in _as_earlier(cells, runs) and _same_bills(base, folder)
     )
     return fingerprint
+
+
+def _own(parts: Parts) -> dict[str, Any]:
+    objects = {name: part for name, part in vars(parts).items() if part and name != "processes"}
+    try:
+        own: dict[str, Any] = {name: _PartHasher().hash(part) for name, part in objects.items()}
+        return own | ({"processes": [*map(_code, parts.processes)]} if parts.processes else {})
+    except (PicklingError, TypeError) as error:
+        raise InputError(
+            f"a study in a folder must be able to tell its parts again, but {error.args[0]}. "
+            "Define your classes at the top level of a file, or leave out folder=."
+        ) from None
+
+
+def _code(function: Any) -> Any:
+    """What a process does, and not only its name."""
+    if not isinstance(function, FunctionType):
+        return _PartHasher().hash(function)
+    held = [cell.cell_contents for cell in function.__closure__ or ()]
+    return [get_func_code(function)[0], _PartHasher().hash((held, function.__defaults__))]
 
 
 def _keys(scenario: Scenario) -> dict[str, Any]:
@@ -60,7 +83,9 @@ def _keys(scenario: Scenario) -> dict[str, Any]:
     return without_paths(keys | tariffs)
 
 
-def _as_earlier(cells: list[Cell], runs: int, own: dict[str, Any], parts: Parts) -> str:
+def _as_earlier(cells: list[Cell], runs: int) -> Iterator[str]:
+    """The hashes that this study had with up to that many runs."""
+    parts = cells[0].parts
     grid = [
         [cell.settings, cell.scenario.model_dump(exclude_defaults=True, exclude={"data", "bills"})]
         for cell in cells
@@ -80,7 +105,10 @@ def _as_earlier(cells: list[Cell], runs: int, own: dict[str, Any], parts: Parts)
         for name, each in arrays.items()
         if each
     }
-    return _hash([grid, runs, own | digests])
+    opening, own = hashlib.sha256(b"[" + _text(grid)), _text(_own(parts) | digests)
+    for count in range(runs, 0, -1):
+        (digest := opening.copy()).update(b", %d, %s]" % (count, own))
+        yield digest.hexdigest()
 
 
 def _same_bills(base: Scenario, folder: Path) -> bool:
@@ -91,8 +119,8 @@ def _same_bills(base: Scenario, folder: Path) -> bool:
     return True
 
 
-def _hash(values: list[Any]) -> str:
-    return hashlib.sha256(json.dumps(values, default=str).encode()).hexdigest()
+def _text(value: Any) -> bytes:
+    return json.dumps(value, default=str).encode()
 
 
 class _PartHasher(NumpyHasher):

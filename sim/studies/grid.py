@@ -1,8 +1,8 @@
 """A study's cells: every combination of the settings that it varies."""
 
 import json
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -17,7 +17,7 @@ from ...market import InputError, NoAnswerError
 from ...scenario.plans import circumstances
 from ...scenario.scenario import Scenario
 from ...scenario.settings import plain
-from ..simulation import set_up
+from ..world.setup import Setup
 from .drawn_truth import UncertainCase
 from .one_run import Run
 
@@ -38,6 +38,7 @@ class Cell:
 
     settings: dict[str, Any]
     case: Case
+    parts: Parts
     runs: list[Run]
     circumstances: dict[str, Any]
     uncertain: UncertainCase | None = None
@@ -46,6 +47,11 @@ class Cell:
     @property
     def scenario(self) -> Scenario:
         return self.case.scenario
+
+    @property
+    def work(self) -> tuple[Case, UncertainCase | None, Parts]:
+        """All that a worker needs."""
+        return self.case, self.uncertain, self.parts
 
     @property
     def cases(self) -> list[Case]:
@@ -68,9 +74,17 @@ def shown(value: Any) -> str:
 
 
 def lay_out(
-    base: Scenario, vary: Mapping[str, Iterable[Any]], runs: int, parts: Parts
+    base: Scenario,
+    vary: Mapping[str, Iterable[Any]],
+    runs: int,
+    parts: Parts,
+    named: Mapping[str, Mapping[str, Any]],
 ) -> list[Cell]:
-    values = {
+    """`named` has the policies or estimators to compare, which are crossed with `vary`."""
+    for key in named.keys() & vary.keys():
+        raise InputError(f"vary has {key}, and so does {key}=; keep one.")
+    values: dict[str, list[Any]] = {key: list(each) for key, each in named.items()}
+    values |= {
         key: [options] if isinstance(options, str) else plain(list(options))
         for key, options in vary.items()
     }
@@ -88,15 +102,16 @@ def lay_out(
     ]
     cells = []
     for settings in grid:
-        stated = base.with_settings(settings)
-        cells.append(_cell(settings, stated, read_records(stated), parts))
+        stated = base.with_settings({k: x for k, x in settings.items() if k not in named})
+        own = replace(parts, **{key: each[settings[key]] for key, each in named.items()})
+        cells.append(_cell(settings, stated, read_records(stated), own))
     size = runs * sum(cell.scenario.world.periods * len(cell.scenario.products) for cell in cells)
     if size > MAX_PATH_VALUES:
         raise InputError(
             f"runs × periods × products is {size:,}, past the limit of {MAX_PATH_VALUES:,}; lower "
             "one."
         )
-    _check_cells(cells, parts)
+    _check_cells(cells)
     return cells
 
 
@@ -106,10 +121,10 @@ def _cell(settings: dict[str, Any], stated: Scenario, records: Records, parts: P
         raise InputError(f"{key} cannot be varied, since each run draws its own; leave it out.")
     drawn = uncertainty.ranges or uncertainty.parameters
     uncertain = UncertainCase(stated, records) if drawn else None
-    return Cell(settings, case, [], circumstances(stated), uncertain, records.checksums)
+    return Cell(settings, case, parts, [], circumstances(stated), uncertain, records.checksums)
 
 
-def _check_cells(cells: list[Cell], parts: Parts) -> None:
+def _check_cells(cells: list[Cell]) -> None:
     """Refuse bad input now. A cell with no answer runs and fails, unless no cell has one."""
     errors = []
     for cell in cells:
@@ -117,7 +132,7 @@ def _check_cells(cells: list[Cell], parts: Parts) -> None:
             cell.uncertain.at_the_ends(cell.case)
             cell.uncertain.drawn(cell.case, 0)
         try:
-            set_up(cell.case, parts)
+            Setup.of(cell.case, cell.parts)
         except NoAnswerError as error:
             errors.append(error)
     if len(errors) == len(cells):
@@ -125,20 +140,22 @@ def _check_cells(cells: list[Cell], parts: Parts) -> None:
 
 
 def described(
-    base: Scenario, records: Records, cells: list[Cell], parts: Parts
+    base: Scenario, records: Records, cells: list[Cell], named: Collection[str]
 ) -> tuple[Scenario, Case]:
     """The scenario from which the cells can be had again, and the case of the base.
 
     It has numbers in place of its files, unless a key that is varied or drawn would change them.
     """
-    case = prepare(base, records, parts.demand)
+    case = prepare(base, records, cells[0].parts.demand)
 
     def tables(cell: Cell) -> list[dict[str, Any]]:
         return [each.scenario.tables() | {"notes": []} for each in cell.cases]
 
     def gives(cell: Cell) -> bool:
-        again = case.scenario.with_settings(cell.settings)
-        return tables(_cell(cell.settings, again, read_records(again), parts)) == tables(cell)
+        again = case.scenario.with_settings(
+            {k: x for k, x in cell.settings.items() if k not in named}
+        )
+        return tables(_cell(cell.settings, again, read_records(again), cell.parts)) == tables(cell)
 
     try:
         settled = case.scenario == base or all(map(gives, cells))

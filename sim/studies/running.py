@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from ...case.parts import Parts
+from ...case.parts import Parts, ProcessFunction, listed_processes
 from ...case.records import read_records
 from ...common.progress import task
 from ...common.workers import map_unordered
@@ -37,8 +37,9 @@ def study(
     progress: Callable[[int, int], None] | None = None,
     demand: Demand | None = None,
     cost: Cost | None = None,
-    estimator: Estimator | None = None,
-    policy: Policy | None = None,
+    estimator: Estimator | Mapping[str, Estimator | None] | None = None,
+    policy: Policy | Mapping[str, Policy | None] | None = None,
+    processes: Iterable[ProcessFunction] = (),
 ) -> Study:
     """Run `runs` rollouts for every combination of the values in `vary`, by dotted key.
 
@@ -47,25 +48,36 @@ def study(
     Args:
         jobs: The number of local workers; every core by default.
         scheduler: The address of a Dask scheduler, to use in place of local workers.
-        folder: Where finished runs are kept. The same call resumes from it. A function is
-            given the study's fingerprint, and names the folder.
+        folder: Where finished runs are kept. The same call resumes from it, and one for more runs
+            keeps those that are done. A function is given the fingerprint, and names the folder.
         progress: Called with the runs finished and the runs to do.
+        demand, cost, processes: As for `simulate`.
+        estimator, policy: One, as for `simulate`; or several by name, each with cells of its own.
+            None among them stands for the scenario's.
     """
     base = load_scenario(scenario, None if seed is None else {"seed": seed})
-    parts = Parts(demand, cost, estimator, policy)
+    given: dict[str, Any] = {"policy": policy, "estimator": estimator}
+    named = {
+        key: {str(n): x for n, x in each.items()}
+        for key, each in given.items()
+        if isinstance(each, Mapping)
+    }
+    single = {key: part for key, part in given.items() if key not in named}
+    parts = Parts(demand, cost, processes=listed_processes(processes), **single)
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(
             f"jobs is {jobs}; give 1 to {MAX_JOBS}, or leave it out to use every core."
         )
     records = read_records(base)  # while these are held, cells with the same files share them
-    cells = lay_out(base, vary or {}, runs, parts)
+    cells = lay_out(base, vary or {}, runs, parts, named)
     identity, checkpoint = uuid4(), None
     if folder:
-        fingerprint = fingerprint_of(base, cells, runs, parts)
+        fingerprint = fingerprint_of(base, cells, runs)
         checkpoint = Checkpoint(
             folder(fingerprint) if callable(folder) else Path(folder), fingerprint
         )
-    finished = {(run.cell, run.run): run for run in (checkpoint.load() if checkpoint else ())}
+    kept = checkpoint.load() if checkpoint else ()
+    finished = {(run.cell, run.run): _with_regret(run, cells[run.cell]) for run in kept}
 
     def complete(numbered: Mapping[int, Cell], wanted: range) -> list[list[Run]]:
         missing = {
@@ -73,14 +85,7 @@ def study(
         }
         kept, to_do = len(finished), sum(map(len, missing.values()))
         tasks = [
-            (
-                numbered[cell].case,
-                numbered[cell].uncertain,
-                parts,
-                cell,
-                numbers[first : first + _BATCH],
-                identity,
-            )
+            (*numbered[cell].work, cell, numbers[first : first + _BATCH], identity)
             for cell, numbers in missing.items()
             for first in range(0, len(numbers), _BATCH)
         ]
@@ -96,7 +101,15 @@ def study(
     by_cell = complete(dict(enumerate(cells)), range(runs))
     cells = [replace(cell, runs=found) for cell, found in zip(cells, by_cell, strict=True)]
     # The winner of a comparison was partly lucky, so it runs again on seeds that played no part.
-    ranking = rank(cells, parts)
+    ranking = rank(cells)
     best = best_plan(cells, ranking)
     fresh = [] if best is None else complete({best: cells[best]}, range(runs, 2 * runs))[0]
-    return study_of(*described(base, records, cells, parts), cells, fresh, ranking, parts)
+    return study_of(*described(base, records, cells, named), cells, fresh, ranking, named)
+
+
+def _with_regret(run: Run, cell: Cell) -> Run:
+    """Earlier releases kept only the mean loss."""
+    if "loss" not in run.figures or "regret" in run.figures:
+        return run
+    days = cell.scenario.world.periods * cell.scenario.world.days_per_period
+    return replace(run, figures=run.figures | {"regret": days * run.figures["loss"]})

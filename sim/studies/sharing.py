@@ -3,50 +3,49 @@
 Only what no seed can change is kept, so no result depends on which worker had which run.
 """
 
-from dataclasses import fields
-from functools import lru_cache, partial
+from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from typing import Any
 from uuid import UUID
 
 from ...case.case import Case
-from ...case.parts import Parts
+from ...case.parts import Parts, is_built_in
 from ...estimators import Oracle
 from ...market import Estimate, Observations
 from ...utility.beliefs import family_for
-from ...utility.supplier import Supplier
 from ...utility.utility import Utility
 from ..results.scorecard import Scorecard
-from ..simulation import roll_out, set_up
-from ..world.truth import Truth
+from ..simulation import begin, finish
+from ..world.setup import Setup
 from ..world.world import World
 
 _NOT_DRAWN = {"products", "opening_sales"}  # any other field, new ones too, counts as a reading
-_READINGS = {field.name for field in fields(Observations)} - _NOT_DRAWN
+_READINGS = {each.name for each in fields(Observations)} - _NOT_DRAWN
 
 
 class Shared:
     """For runs of one case, which differ in their seed alone."""
 
     def __init__(self) -> None:
-        self._setting: tuple[Supplier, Truth] | None = None
+        self._setup: Setup | None = None
         self._twins_loss: float | None = None
 
     def roll_out(self, case: Case, parts: Parts, seed: int) -> Scorecard:
-        self._setting = self._setting or set_up(case, parts)
-        return roll_out(case, parts, seed, self._setting)
+        self._setup = self._setup or Setup.of(case, parts)
+        return finish(begin(self._setup, seed))
 
-    def twins_loss(self, case: Case, parts: Parts, seed: int) -> float:
-        """The mean loss of a utility that is told the truth.
+    def twins_loss(self, card: Scorecard) -> float:
+        """The mean loss of a utility that is told the truth, in the same world.
 
         Chance reaches its prices only through its readings, so if it never looks at one, it does
-        the same under every seed. A user's policy and customers in waves have chances of their own.
+        the same under every seed. A user's own code, waves and replayed load have their chances.
         """
         if self._twins_loss is not None:
             return self._twins_loss
-        looks: set[str] = set()
-        twin = roll_out(case, parts, seed, self._setting, partial(_WatchedOracle, looks))
-        loss = float(twin.losses.mean())
-        if not (looks or parts.policy or twin.enrolled):
+        setup, parts = _TwinSetup(**vars(card.setup)), card.setup.parts
+        loss = float(finish(begin(setup, card.seed)).losses.mean())
+        own = parts.processes or (parts.policy and not is_built_in(parts.policy))
+        if not (setup.looks or own or card.enrolled or card.scenario.world.replay):
             self._twins_loss = loss
         return loss
 
@@ -56,16 +55,24 @@ def shared_by(study: UUID, cell: int) -> Shared:
     return Shared()
 
 
-class _WatchedOracle(Utility):
-    def __init__(self, looks: set[str], supplier: Supplier, world: World, parts: Parts) -> None:
-        oracle = Oracle(world.demand_now, family_for(supplier.known))
-        super().__init__(supplier, oracle, parts.policy)
-        self._looks = looks
+@dataclass(frozen=True, eq=False)
+class _TwinSetup(Setup):
+    looks: set[str] = field(default_factory=set)
 
-    def observe(self, observations: Observations) -> Estimate:
+    def utility(self, world: World) -> Utility:
+        return _WatchedOracle(self, world)
+
+
+class _WatchedOracle(Utility):
+    def __init__(self, setup: _TwinSetup, world: World) -> None:
+        oracle = Oracle(world.demand_now, family_for(setup.case.known))
+        super().__init__(setup.supplier, oracle, setup.parts.policy, world.seed)
+        self._looks = setup.looks
+
+    def observe(self, observations: Observations, known: Estimate | None = None) -> Estimate:
         watched = _Watched(**vars(observations))
         vars(watched)["looks"] = self._looks
-        return super().observe(watched)
+        return super().observe(watched, known)
 
 
 class _Watched(Observations):

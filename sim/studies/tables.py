@@ -1,5 +1,6 @@
 """A study's cells and runs, as tidy tables."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.randomness import run_seed
+from ...market import InputError
 from .grid import Cell, shown
 from .one_run import Run
 from .statistics import figure, figure_names
@@ -42,14 +44,47 @@ def by_run(cells: list[Cell]) -> pd.DataFrame:
             "outcome": [run.outcome for run in cell.runs],
             "failure": [run.failure for run in cell.runs],
         }
-        frames.append(
-            pd.DataFrame(described | {n: figure(cell.runs, n) for n in figure_names(cell)})
-        )
+        figures = {name: figure(cell.runs, name) for name in figure_names(cell)}
+        drawn = pd.DataFrame([_drawn(cell, seed) for seed in described["seed"]])
+        frames.append(pd.DataFrame(described | figures).join(drawn))
     return _stack(cells, frames)
 
 
+def by_run_and_parameter(cells: list[Cell]) -> pd.DataFrame:
+    """Each closing estimate beside its truth."""
+    columns = ["run", "parameter", "truth", "estimate", "lower", "upper"]
+    rows = [
+        [
+            (run.run, name, *values[:4])
+            for run in cell.runs
+            for name, values in run.parameters.items()
+        ]
+        for cell in cells
+    ]
+    return _stack(cells, [pd.DataFrame(each, columns=columns) for each in rows])
+
+
+def _drawn(cell: Cell, seed: int) -> dict[str, float]:
+    """A run's own truth, with a key such as `demand.lambda.0` for each number in a list."""
+    if cell.uncertain is None:
+        return {}
+    try:
+        draws = cell.uncertain.draws(cell.case, seed)
+    except InputError:  # its run failed for that, and says so
+        return {}
+    fitted = draws.pop("demand", {})
+    draws = {
+        f"demand.{k}": x for k, x in fitted.items() if k not in ("model", "base_prices")
+    } | draws
+    return {
+        ".".join([key, *map(str, place)]): float(value)
+        for key, values in draws.items()
+        for place, value in np.ndenumerate(values)
+    }
+
+
 def by_period(cells: list[Cell]) -> pd.DataFrame:
-    """Quantiles of prices, price error and net revenue, in each cell."""
+    """Quantiles of prices, price error, net revenue and regret to date, in each cell."""
     return _stack(cells, [_fan(cell.runs, cell.scenario.products) for cell in cells])
 
 
@@ -64,20 +99,18 @@ def _stack(cells: list[Cell], frames: list[pd.DataFrame]) -> pd.DataFrame:
 def _fan(runs: Sequence[Run], products: Sequence[str]) -> pd.DataFrame:
     """Quantiles over runs, by period. A run that ended early counts only while it lasted."""
     paths = [run.paths for run in runs if run.paths]
-    series = [("price", product) for product in products] + [
-        ("price_error", ""),
-        ("net_revenue", ""),
-    ]
-    values = np.full(
-        (len(paths), max((len(path["prices"]) for path in paths), default=0), len(series)), np.nan
-    )
+    totals = ("price_error", "net_revenue", "regret")
+    series = [("price", product) for product in products] + [(name, "") for name in totals]
+    longest = max((len(each) for path in paths for each in path.values()), default=0)
+    values = np.full((len(paths), longest, len(series)), np.nan)
     for rows, path in zip(values, paths, strict=True):
-        rows[: len(path["prices"])] = np.c_[
-            path["prices"], path["price_error"], path["net_revenue"]
-        ]
+        rows[: len(path["prices"]), : len(products)] = path["prices"]
+        for column, name in enumerate(totals, len(products)):
+            rows[: len(path.get(name, ())), column] = path.get(name, ())
     quantile = np.nanquantile if np.isnan(values).any() else np.quantile  # which is far quicker
     periods = values.shape[1]
-    levels = quantile(values, list(FAN.values()), axis=0) if paths else np.zeros((len(FAN), 0))
+    with warnings.catch_warnings(action="ignore"):  # earlier releases kept no path of regret
+        levels = quantile(values, [*FAN.values()], axis=0) if paths else np.zeros((len(FAN), 0))
     labels = {
         "period": np.repeat(np.arange(1, periods + 1), len(series)),
         "series": [name for name, _ in series] * periods,

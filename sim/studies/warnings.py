@@ -1,15 +1,16 @@
 """Reasons not to take a study at face value."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 from scipy.special import bdtr
 
 from ...scenario.idle import idle_warnings
+from ..results.warnings import MISSED, missed_by
 from ..world.replay import replay_warnings
-from .choice import Ranking, close_rivals
+from .choice import Ranking, close_rivals, requirement_gap
 from .grid import Cell
 from .one_run import Run
 from .statistics import figure
@@ -21,6 +22,7 @@ def study_warnings(
     ranking: Ranking,
     choice: dict[str, Any] | None,
     fresh: list[Run],
+    named: Collection[str],
 ) -> Iterator[str]:
     for cell, summary in zip(cells, summaries, strict=True):
         yield from _cell_warnings(cell, summary)
@@ -37,6 +39,10 @@ def study_warnings(
             f"{older.total():,} of the runs were kept from ratestep {' and '.join(older)}; use a "
             "new folder to run them with this release."
         )
+    for key in dict.fromkeys([*cells[0].settings, *cells[0].scenario.uncertainty.ranges]):
+        if key not in named and all(cell.parts.replace_key(key) for cell in cells):
+            table = key.partition(".")[0]
+            yield f"{key} does nothing here, since {table}= takes the place of [{table}]."
     yield from idle_warnings(*(cell.scenario for cell in cells))
 
 
@@ -48,6 +54,11 @@ def _cell_warnings(cell: Cell, summary: dict[str, Any]) -> Iterator[str]:
             f"{summary['failed']} of {summary['runs']} runs failed{where}; the statistics "
             f"cover those that gave a figure. Most often: {commonest}."
         )
+    if abs(gap := requirement_gap(cell)) > MISSED:
+        yield f"The new prices{where} {missed_by(gap)}. A plan that keeps it better ranks first."
+    for name, why in {k: x for run in cell.runs for k, x in run.lapses.items()}.items():
+        count = sum(name in run.lapses for run in cell.runs)
+        yield f"{name} is missing from {count} runs{where}, which stand: {why.rstrip('.')}."
     if np.isfinite(firsts := figure(cell.runs, "first_period_out_of_reach")).any():
         yield (
             f"In {np.isfinite(firsts).sum()} runs{where} the revenue requirement went out of reach "

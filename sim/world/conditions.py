@@ -29,6 +29,7 @@ class Conditions:
         kinds: Each day's row of `offers`.
         factors: Consumption over its expectation, from noise and weather. Its mean is one.
         weather: The part of that which is due to weather and season, or to replayed load, if any.
+        trend: The part of replayed load that is no season or weather, but its own rise or fall.
         meter_errors: The reading over consumption: one, an outlier's factor, or NaN.
     """
 
@@ -39,6 +40,7 @@ class Conditions:
     kinds: Index
     temperature: Array | None
     weather: Array | None
+    trend: Array | None
     factors: Array
     control_factors: Array | None
     meter_errors: Array
@@ -63,8 +65,9 @@ class Conditions:
 
         shared, temperature, effects = lognormal("common", world.common_noise, 1), None, None
         noise, errors = lognormal("noise", world.noise, count), np.ones((world.days, count))
+        trend = None
         if record is not None:
-            effects, temperature = stretch_on(dates, record, scenario.schedule)
+            effects, trend, temperature = stretch_on(dates, record, scenario.schedule)
             errors[np.isnan(effects)] = np.nan
             shared = effects = np.nan_to_num(effects, nan=1.0)
             noise = np.ones_like(noise)
@@ -88,6 +91,7 @@ class Conditions:
             kinds=kinds.ravel(),
             temperature=temperature,
             weather=effects,
+            trend=trend,
             factors=shared * noise,
             control_factors=shared * lognormal("control", world.noise, count)
             if world.control_group

@@ -19,9 +19,15 @@ _YEAR = 365
 
 
 class Stretch(NamedTuple):
-    """A row for each day. `factors` is NaN where the record has no reading."""
+    """A row for each day.
+
+    Attributes:
+        factors: NaN where the record has no reading.
+        trend: Their mean over the year around each day, which is the load's own rise or fall.
+    """
 
     factors: Array
+    trend: Array
     temperature: Array | None
 
 
@@ -73,9 +79,23 @@ def stretch_on(dates: Dates, record: Observations, schedule: Schedule | None) ->
     kinds = kinds_of(record.dates[0] + days, schedule, record.products)
     weights = np.isfinite(load) * np.where(year, 1.0, 1e-12)[:, None]
     means = group_means(np.nan_to_num(load), kinds, weights)[kinds]
-    factors = (load / np.where(means > 0, means, np.nan))[first : first + len(dates)]
+    factors, kept = load / np.where(means > 0, means, np.nan), slice(first, first + len(dates))
+    trend = _yearly_means(factors)[kept]
     has_temperature = temperature is not None and np.isfinite(temperature).mean() > 0.5
-    return Stretch(factors, temperature if has_temperature else None)
+    return Stretch(factors[kept], trend, temperature if has_temperature else None)
+
+
+def _yearly_means(factors: Array) -> Array:
+    """Near either end of the record, over its first or last whole year."""
+    span = min(_YEAR, len(factors))
+    starts = np.clip(np.arange(len(factors)) - span // 2, 0, len(factors) - span)
+    sums, counts = (
+        np.vstack([np.zeros(factors.shape[1]), each.cumsum(axis=0)])
+        for each in (np.nan_to_num(factors), np.isfinite(factors))
+    )
+    read = counts[starts + span] - counts[starts]
+    means = np.divide(sums[starts + span] - sums[starts], read, np.ones(read.shape), where=read > 0)
+    return means.round(9)
 
 
 def replay_warnings(case: Case, runs: int = 1) -> Iterator[str]:

@@ -5,20 +5,21 @@ from functools import cache
 
 import numpy as np
 
-from ...billing.ledger import Ledger
+from ...billing.ledger import Group
 from ...case.case import Case
 from ...common.arrays import Array
 from ...market import Market
 from ...market.values.sales import Sales
 from ...market.values.trial import Trial
-from ...utility.utility import Utility
+from ...market.welfare import MarketState
+from ...utility.supplier import Supplier
 from .cohorts import Cohorts
 from .customers import Customers
 from .enrolled import Waves, keener, partly_enrolled
 from .population import Population
 from .selection import Selection
-from .truth import Truth
-from .world import CONSUMPTION, NEW_PRICES, Period, Process, World
+from .truth import Standing
+from .world import CONSUMPTION, NEW_PRICES, Process, World
 
 OFFER = (NEW_PRICES + CONSUMPTION) / 2
 
@@ -26,8 +27,9 @@ OFFER = (NEW_PRICES + CONSUMPTION) / 2
 class WavedWorld(World):
     """Each wave is a process that wakes once, to offer its cohort the prices then in force."""
 
-    def __init__(self, case: Case, ledger: Ledger, truth: Truth, seed: int) -> None:
-        super().__init__(case, ledger, truth, seed)
+    def __init__(self, case: Case, supplier: Supplier, truth: list[Standing], seed: int) -> None:
+        super().__init__(case, supplier, truth, seed)
+        ledger = supplier.ledger
         population, customers = (
             Population.of(case, ledger),
             sum(c or 0 for c in ledger.counts.values()),
@@ -40,23 +42,25 @@ class WavedWorld(World):
         self._use = cohorts.shares_of_use(cohorts.counts)  # by class, group and product
         self._enrolled_use = np.zeros_like(self._use)
         self._by_group = np.zeros_like(cohorts.factors)
-        self._on_old_tariff = np.zeros_like(self.by_class)
+        self._on_old_tariff = np.zeros_like(self._used)
         self._trial = Trial(
             tuple(cohorts.names),
             cohorts.cohort,
-            np.asfortranarray(self.observations.prices[:, None].repeat(len(cohorts.names), axis=1)),
+            np.asfortranarray(self._record.prices[:, None].repeat(len(cohorts.names), axis=1)),
             np.full_like(self._by_group, np.nan, order="F"),
             np.ones((len(cohorts.names), len(self.tariff))),
         )
-        self.observations = replace(self.observations, trial=self._trial)
+        self._record = replace(self._record, trial=self._trial)
         for cohort, period in enumerate(cohorts.periods):
             if period is not None:
                 self.env.process(self._enrol(cohort, period))
 
-    def use_on_the_old_tariff(self) -> Array:
-        """With these customers' own noise."""
+    def _unmoved_with_own_noise(self) -> Array:
         noise = np.einsum("cgp,dgp->cdp", self._use, self.cohorts.factors)
         return (self._unmoved() * noise).sum(axis=0)
+
+    def _of_the_enrolled(self, market: Market) -> Market:
+        return self._volunteers(market)
 
     def _were_all_volunteers(self, market: Market) -> Market:
         demand = keener(market.demand, self.tariff, self.cohorts.plan.keenness)
@@ -81,7 +85,8 @@ class WavedWorld(World):
 
     def _use_in(self, period: int, days: slice) -> Array:
         """Arrays are by class, day, group and product."""
-        market, kinds = self.markets[period], self.conditions.kinds[days]
+        market, kinds = self.truth[period].market, self.conditions.kinds[days]
+        self._trial.prices[days, list(self._moved)] = self._record.prices[days, None]
         before = self._waiting.live(market.demand, self.tariff, kinds)[:, :, None]
         after = np.zeros((len(before), len(kinds), *self._trial.uptake.shape))
         for cohort, customers in self._moved.items():
@@ -94,29 +99,25 @@ class WavedWorld(World):
         self._by_group[days], self._on_old_tariff[:, days] = used.sum(axis=0), stayed.sum(axis=2)
         return used.sum(axis=2)
 
-    def _close(self, number: int, days: slice) -> Period:
-        ledger, enrolment, offered = self.ledger, self.enrolment, list(self._moved)
-        self._trial.prices[days, offered] = self.observations.prices[days, None]
-        new, old = (
-            self._volunteers(self.markets[number]).at(self.prices),
-            self.truth.unchanged[number],
-        )
-        joiners, stayers = enrolment.groups(
-            ledger, number, self.prices, Sales.at(new), Sales.at(old)
-        )
+    def _scale_use(self, days: slice, factors: Array) -> None:
+        super()._scale_use(days, factors)
+        self._on_old_tariff[:, days] *= factors
+        self._by_group[days] *= factors[:, None]
+
+    def _file(self, days: slice, errors: Array) -> None:
+        super()._file(days, errors)
+        self._trial.demands[days] = self._by_group[days] * errors[:, None]
+
+    def _payers(
+        self, number: int, days: slice, truth: Standing
+    ) -> tuple[list[Group], MarketState, MarketState, Waves]:
+        ledger, enrolment, prices = self.ledger, self.enrolment, self.prices
+        new, old = self._volunteers(truth.market).at(prices), truth.unchanged
+        joiners, stayers = enrolment.groups(ledger, number, prices, Sales.at(new), Sales.at(old))
         stayed = self._on_old_tariff[:, days]
         groups = [
-            joiners._replace(use=self._sales(self.by_class[:, days] - stayed)),
+            joiners._replace(use=self._sales(self._used[:, days] - stayed)),
             stayers._replace(use=self._sales(stayed)),
         ]
-        state = partly_enrolled(ledger, number, enrolment, new, old)
-        period = self._enter(number, days, groups, state, new)
-        period.waves = Waves(
-            enrolment, self.selection.close(number, self.prices, offered, enrolment)
-        )
-        return period
-
-    def _inform(self, utility: Utility, period: Period, days: int) -> None:
-        new = slice(self.days_filed, days)
-        self._trial.demands[new] = self._by_group[new] * self.conditions.meter_errors[new, None]
-        super()._inform(utility, period, days)
+        waves = Waves(enrolment, self.selection.close(number, prices, list(self._moved), enrolment))
+        return groups, partly_enrolled(ledger, number, enrolment, new, old), new, waves

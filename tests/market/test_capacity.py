@@ -13,7 +13,8 @@ from ratestep.market import InputError
 from ratestep.market.capacity import _shares
 from ratestep.market.welfare import Weights
 from ratestep.sim import simulate, solve
-from ratestep.sim.simulation import roll_out
+from ratestep.sim.simulation import begin, finish
+from ratestep.sim.world.setup import Setup
 
 ENERGY = np.array([0.03, 0.05, 0.08])
 
@@ -108,7 +109,7 @@ def test_a_rollout_needs_no_file_once_resolved_and_its_books_count_capacity(tmp_
     scenario = around(file, cost__capacity=98.5, world=world, estimator__method="oracle")
     best, sent = solve(scenario), pickle.dumps(load_case(scenario))
     file.unlink()
-    card = roll_out(pickle.loads(sent), Parts(), 3)
+    card = finish(begin(Setup.of(pickle.loads(sent), Parts()), 3))
     assert card.prices[-1] == pytest.approx(best.prices, rel=0.01)
     assert card.objective.net_revenue == pytest.approx(best.today.net_revenue)
     assert abs(card.balances[-1]) < 0.005 * card.yearly_revenue

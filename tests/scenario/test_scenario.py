@@ -31,7 +31,10 @@ def test_a_scenario_from_python_equals_the_file():
         ({"polciy.alpha": 0.3}, "polciy is not a known key; did you mean policy?"),
         ({"demand.lambda": [1, 2, 3]}, "demand.lambda has 3 values but there are 4 products"),
         ({"demand.lambda": [10, -1, 2, 3]}, "demand.lambda.1 is -1; it should be greater than 0"),
-        ({"policy.alpha": 0}, "policy.alpha is 0; it should be greater than 0 or be 'auto'"),
+        (
+            {"policy.alpha": 0},
+            "policy.alpha is 0; it should be greater than 0 or be a valid list or be 'auto'",
+        ),
         ({"policy.alpha": True}, "policy.alpha is true, but it is not a switch"),
         ({"world.noise": float("nan")}, "world.noise is nan; it should be a finite number"),
         ({"objective.mu": float("nan")}, "objective.mu is nan"),

@@ -25,11 +25,11 @@ def runs(count, outcome="converged", gain=1.0, **figures):
 def cell(found, **settings):
     settings = {key.replace("__", "."): value for key, value in settings.items()}
     scenario = paper(RISK).with_settings(settings)
-    return Cell(settings, load_case(scenario), found, circumstances(scenario))
+    return Cell(settings, load_case(scenario), Parts(), found, circumstances(scenario))
 
 
 def choice_of(cells, fresh=()):
-    return choice.choice_of(cells, choice.rank(cells, Parts()), fresh or runs(1))
+    return choice.choice_of(cells, choice.rank(cells), fresh or runs(1))
 
 
 def best_plan(cells):
@@ -164,6 +164,6 @@ def test_the_headline_names_the_greatest_gain_and_not_the_least_loss():
 def test_a_lead_within_monte_carlo_error_is_named():
     noisy = runs(5, gain=2) + runs(5, gain=-0.1)
     cells = [cell(runs(10)), cell(noisy), cell(runs(10, gain=0.9))]
-    assert choice.close_rivals(cells, choice.rank(cells, Parts()), 0) == [1]
+    assert choice.close_rivals(cells, choice.rank(cells), 0) == [1]
     twins = study(paper(world__periods=2), 2, {"name": ["a", "b"]}, jobs=1)
     assert any("cannot tell name = a from name = b" in each for each in twins.warnings)

@@ -19,14 +19,14 @@ CASES = {
 
 @pytest.mark.parametrize(("settings", "twins"), CASES.values(), ids=CASES)
 def test_the_twin_is_run_again_only_if_it_read_a_meter(settings, twins, monkeypatch):
-    scenario, methods, roll_out = paper({"world.periods": 3}, settings), [], sharing.roll_out
+    scenario, methods, finish = paper({"world.periods": 3}, settings), [], sharing.finish
 
     def counted(*arguments):
-        card = roll_out(*arguments)
+        card = finish(*arguments)
         methods.append("mle" if card.estimate.results else "oracle")
         return card
 
-    monkeypatch.setattr(sharing, "roll_out", counted)
+    monkeypatch.setattr(sharing, "finish", counted)
     last = study(scenario, 7, jobs=1).runs.iloc[-1]
     assert methods.count("oracle") == twins
     for method, figure in {"mle": "loss", "oracle": "loss_from_gradualism"}.items():

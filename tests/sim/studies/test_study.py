@@ -174,7 +174,8 @@ def test_failed_runs_are_counted_and_explained():
     result = study(SHORT, 10, {"objective.net_revenue": [4, 6]}, jobs=1, policy=Fragile())
     some, every = result.to_dict()["cells"]
     assert 0 < some["failed"] < 10 == every["failed"] == every["runs"]
-    assert some["failures"] == {"ZeroDivisionError: too much": some["failed"]}
+    ((failure, count),) = some["failures"].items()
+    assert failure.startswith("ZeroDivisionError: too much (") and count == some["failed"]
     assert "5.28" in result.warnings[1]
     assert len(result.runs) == 20
 

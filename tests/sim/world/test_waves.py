@@ -15,10 +15,11 @@ from ratestep.reports import save
 from ratestep.reports.page import report_on
 from ratestep.scenario.tables.enrolment import EnrolmentSection
 from ratestep.sim import fit, load_scenario, recommend, simulate, study
-from ratestep.sim.simulation import roll_out
+from ratestep.sim.simulation import begin, finish
 from ratestep.sim.world.cohorts import Cohorts, chances_of_joining
 from ratestep.sim.world.enrolled import keener
 from ratestep.sim.world.population import Population
+from ratestep.sim.world.setup import Setup
 from ratestep.utility.books import Bookkeeper
 from ratestep.utility.supplier import opened_supplier
 
@@ -162,7 +163,7 @@ def test_its_observations_give_the_same_step_and_estimate(tmp_path):
 
 
 def test_a_study_gives_each_pilots_chance_of_measuring_the_response():
-    pilot = scenario(JUMP, waves((2, 0.1)), world__periods=2)
+    pilot = scenario(JUMP, waves((2, 0.1)), world__periods=2, objective__mu=0)
     result = study(pilot, 4, {"enrolment.waves.0.share": [4e-5, 0.2]}, jobs=1)
     small, large = result.cells["measured_mean"]
     assert small < 0.5
@@ -188,7 +189,7 @@ def test_customers_come_from_meters_which_a_worker_need_not_have(tmp_path):
     received = pickle.loads(sent)
     assert len(received.meters.names) == 30
     assert received.customer_noise.passing == pytest.approx(0.1, rel=0.1)
-    assert roll_out(received, Parts(), 0).enrolled[-1].enrolled == 0.5
+    assert finish(begin(Setup.of(received, Parts()), 0)).enrolled[-1].enrolled == 0.5
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,122 @@
+"""A rollout as a Gymnasium environment. Importing this registers `ratestep/Rollout-v0`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..case.parts import Parts, ProcessFunction, listed_processes
+from ..case.preparing import load_case
+from ..common.arrays import Array
+from ..market import Cost, Demand, Estimator, InputError, Step
+from ..policies.beliefs import recent_demands
+from ..policies.posting import change_basis
+from ..scenario.scenario import Scenario
+from .simulation import Simulation, begin
+from .world.setup import Setup
+
+try:
+    from gymnasium import Env, register, spaces
+except ImportError:
+    raise ImportError(
+        'this needs the gym extra; run `pip install ".[gym]"` in the checkout.'
+    ) from None
+
+_WITHOUT_A_CAP = 0.5  # the change in a price that the largest action asks for
+_LARGEST = 1e6
+_RECENT_DAYS = 10.0  # as a half-life
+
+
+class RolloutEnv(Env[Any, np.ndarray]):
+    """One step is one review. It takes what `Simulation` takes, apart from a policy and a seed.
+
+    An action has a number from −1 to 1 for each price: its change, as a share of
+    `policy.max_change`. The limits and any revenue requirement then bind it, as they do a policy.
+    The reward is minus the regret since the last step, so an episode's rewards add up to minus
+    the rollout's regret. An observation holds only what the utility knows:
+
+    - `prices`, over those of the starting tariff;
+    - `demands` in recent readings, over the sales on that tariff;
+    - `elasticities` as estimated, with a row for each demand, and zeros while there is no estimate;
+    - `reviews_left`, as a share of all the reviews.
+
+    Attributes:
+        simulation: The episode under way, for its `review` and its `result()`.
+    """
+
+    metadata = {"render_modes": []}
+    simulation: Simulation
+
+    def __init__(
+        self,
+        scenario: str | Path | Scenario = "paper",
+        *,
+        demand: Demand | None = None,
+        cost: Cost | None = None,
+        estimator: Estimator | None = None,
+        processes: Iterable[ProcessFunction] = (),
+    ) -> None:
+        parts = Parts(demand, cost, estimator, None, listed_processes(processes))
+        self._setup = Setup.of(load_case(scenario, demand=demand), parts)
+        known = self._setup.case.known
+        self._reviews, count = (known.periods - 1) // known.review_every, len(known.products)
+        if not self._reviews:
+            raise InputError("this rollout has no review to step; raise world.periods.")
+        self.action_space = spaces.Box(-1, 1, (count,), np.float32)
+        self.observation_space = spaces.Dict(
+            prices=spaces.Box(-_LARGEST, _LARGEST, (count,), np.float64),
+            demands=spaces.Box(0, _LARGEST, (count,), np.float64),
+            elasticities=spaces.Box(-_LARGEST, _LARGEST, (count, count), np.float64),
+            reviews_left=spaces.Box(0, 1, (1,), np.float64),
+        )
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """A seed gives the same world as it does in `simulate`."""
+        super().reset(seed=seed)
+        seed = int(self.np_random.integers(10**15)) if seed is None else seed
+        self.simulation, self._regret = begin(self._setup, seed), 0.0
+        self._seen = self._observation()
+        return self._seen, {}
+
+    def step(
+        self, action: np.ndarray
+    ) -> tuple[dict[str, np.ndarray], float, bool, bool, dict[str, Any]]:
+        run, review = self.simulation, self.simulation.review
+        reach = review.max_change if np.isfinite(review.max_change) else _WITHOUT_A_CAP
+        if np.shape(action) != review.prices.shape:
+            raise InputError(
+                f"the action has shape {np.shape(action)}; give one number per product."
+            )
+        moves = np.clip(np.asarray(action, dtype=float), -1, 1) * reach
+        posted = run.step(Step(review.prices + moves * change_basis(review.prices)))
+        assert posted is not None
+        reward, self._regret = self._regret - run.regret, run.regret
+        if run.done:  # nothing more is reviewed, so all else stays as it was last seen
+            last = {"prices": self._relative(posted.prices), "reviews_left": np.zeros(1)}
+            return {key: x.copy() for key, x in self._seen.items()} | last, reward, True, False, {}
+        self._seen = self._observation()
+        return self._seen, reward, False, False, {}
+
+    def _observation(self) -> dict[str, np.ndarray]:
+        review, today = self.simulation.review, self._setup.supplier.ledger.today
+        assert today is not None
+        slopes = np.zeros((len(review.prices),) * 2)
+        if review.estimate.demand is not None:
+            state = review.market(review.estimate.demand).at(review.prices)
+            slopes = state.jacobian * state.prices / np.maximum(state.quantities, 1e-300)[:, None]
+        recent = recent_demands(review.observations, _RECENT_DAYS)
+        return {
+            "prices": self._relative(review.prices),
+            "demands": (recent / today.total).clip(0, _LARGEST),
+            "elasticities": np.nan_to_num(slopes).clip(-_LARGEST, _LARGEST),
+            "reviews_left": np.array([(review.reviews_left + 1) / self._reviews]),
+        }
+
+    def _relative(self, prices: Array) -> Array:
+        return (prices / change_basis(self._setup.supplier.tariff)).clip(-_LARGEST, _LARGEST)
+
+
+register("ratestep/Rollout-v0", entry_point=f"{__name__}:RolloutEnv")

@@ -1,0 +1,78 @@
+"""All of a rollout that comes before its first random draw. A study shares it between seeds."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from ...case.case import Case
+from ...case.parts import Parts
+from ...common.randomness import stream
+from ...common.threads import one_thread
+from ...market import InputError
+from ...utility.beliefs import estimator_for, likelihood_for
+from ...utility.supplier import Supplier, opened_supplier
+from ...utility.utility import Utility
+from .controls import Controls, started
+from .population import Population
+from .replay import replayed_load
+from .truth import Standing, unfold
+from .waves import WavedWorld
+from .world import World
+
+MAX_ROLLOUT_PRODUCTS = 200
+MAX_READINGS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    case: Case
+    parts: Parts
+    supplier: Supplier
+    truth: list[Standing]
+
+    @classmethod
+    def of(cls, case: Case, parts: Parts) -> Self:
+        _check(case, parts)
+        supplier = opened_supplier(case.known, case.demand, parts.cost)
+        if case.scenario.enrolment:
+            Population.of(case, supplier.ledger)  # refused now, if it cannot be drawn from
+        with one_thread():
+            return cls(case, parts, supplier, unfold(case.scenario.world, supplier, case.demand))
+
+    def world(self, seed: int) -> World:
+        kind = WavedWorld if self.case.scenario.enrolment else World
+        world = kind(self.case, self.supplier, self.truth, seed)
+        for number, process in enumerate(self.parts.processes or ()):
+            world.env.process(started(process, Controls(world, stream(seed, "processes", number))))
+        return world
+
+    def utility(self, world: World) -> Utility:
+        estimator = self.parts.estimator or estimator_for(self.case.known, world.demand_now)
+        return Utility(self.supplier, estimator, self.parts.policy, world.seed)
+
+
+def _check(case: Case, parts: Parts) -> None:
+    """Refuse a rollout that is too large, or in which the estimator could never learn."""
+    scenario, known = case.scenario, case.known
+    limits, count = scenario.limits, len(scenario.products)
+    replayed_load(case)
+    if count > MAX_ROLLOUT_PRODUCTS:
+        raise InputError(
+            f"a rollout is limited to {MAX_ROLLOUT_PRODUCTS} products, and there are {count}; "
+            "merge some, or use `solve`."
+        )
+    if (readings := count * scenario.world.days) > MAX_READINGS:
+        raise InputError(
+            f"days × products is {readings:,}, past the limit of {MAX_READINGS:,}; lower "
+            "world.periods."
+        )
+    if parts.estimator is None and scenario.estimator.method == "mle":
+        held = {
+            "matrix": limits.frozen or limits.competitor or limits.tied,
+            "ces": count > 1 and any(len(set(group)) == count for group in limits.tied),
+        }
+        if likelihood_for(known).prior is None and held.get(known.family):
+            raise InputError(
+                f"[limits] keep prices from varying in every way that the {known.family} "
+                "family needs to be identified; give estimator.prior, or choose another "
+                "estimator.model."
+            )
