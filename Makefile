@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 EXPERIMENTS = rollout paper_tables damping auto_alpha phasing estimation_error delays \
-	slow_adjustment wrong_family drift probing frontier staging accuracy real_load measurable \
+	slow_adjustment wrong_family drift learning random_markets frontier staging accuracy real_load measurable \
 	london pilots households peak_checks
 
 .PHONY: demo test experiments benchmark

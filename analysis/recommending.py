@@ -1,5 +1,6 @@
 """The next real price step, by the same utility as a rollout's."""
 
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 
@@ -20,9 +21,10 @@ from ..scenario.idle import idle_warnings
 from ..scenario.scenario import Scenario
 from ..utility.beliefs import estimator_for, likelihood_for
 from ..utility.books import Books
+from ..utility.stall import stall_warnings
 from ..utility.supplier import Supplier
 from ..utility.tariff_history import current_prices, review_number
-from ..utility.utility import Utility
+from ..utility.utility import Utility, proposal_of
 from . import forecast
 from .assumptions import assumption_warnings, basis_of
 from .bills.impacts import Stage, at_once, bill_impacts
@@ -65,10 +67,16 @@ def recommend(
     if rejected and known.policy.cautious and not seen.simulated:
         utility.set_aside(f"the fit was set aside as {verdict.status}")
     books = utility.books(0 if seen.periods is None else int(seen.periods[-1]))
+    review = utility.review(stage, now, utility.estimate, books)
     try:
-        step = utility.step(stage, now, utility.estimate, books)
+        proposal = proposal_of(utility.policy, review)
     except Diverged as finding:
         raise NoAnswerError(f"{finding}; set policy.guard = true.") from None
+    step = plain = utility.post(review, books, proposal)
+    if proposal.probe is not None:
+        plain = utility.post(
+            review, books, replace(proposal, prices=proposal.prices - proposal.probe)
+        )
 
     acted_on = utility.estimate is estimate
     outlook = (
@@ -84,6 +92,7 @@ def recommend(
     )
     best, doubts = _destination(utility, books) if believes else (None, [])
     basis = basis_of(utility)
+    doubts += stall_warnings(review, utility.policy)
     if basis == "estimate" and not estimator and estimate.results and not seen.simulated:
         doubts += family_warnings(known, estimate, compare(known, seen, estimate))
         doubts += event_warnings(known, seen)
@@ -92,6 +101,7 @@ def recommend(
         "current_price": now,
         "next_price": step.prices,
         "change": (step.prices - now) / change_basis(now),
+        "for_learning": (step.prices - plain.prices) / change_basis(now),
         "marginal_cost": old.marginal_costs,
     }
     notes = dict.fromkeys([*seen.notes, *idle_warnings(scenario), *case.notes, *bills.notes])

@@ -14,6 +14,7 @@ from ..market import Demand, Estimate, Observations, Parameter
 from ..market.values.estimate import NUDGE
 from .families import Family, listed
 from .likelihood import DemandLikelihood
+from .posterior import OpenPosterior
 from .search import HEAVY_PRIOR, Maximum
 
 _STEP = 1e-5  # in a coordinate, for a numerical slope
@@ -31,6 +32,11 @@ class NormalUncertainty:
     family: Family
     centre: Array
     covariance: Array
+    prior: tuple[Array, Array] | None = None  # its centres and precisions
+
+    def posterior(self) -> OpenPosterior:
+        prior = self.prior or (self.centre, np.zeros(len(self.centre)))
+        return OpenPosterior.of(self.family, self.centre, self.covariance, *prior)
 
     def draw(self, generator: np.random.Generator) -> Demand:
         return self.family.demand(
@@ -79,7 +85,7 @@ def describe(found: Maximum, observations: Observations) -> Estimate:
         family.demand(params[:count]),
         parameters=parameters,
         warnings=tuple(warnings),
-        uncertainty=NormalUncertainty(family, params[:count], as_wide),
+        uncertainty=NormalUncertainty(family, params[:count], as_wide, _prior_of(model)),
         results=results,
     )
 
@@ -121,3 +127,8 @@ def reported(model: DemandLikelihood) -> tuple[list[int], list[bool]]:
     logged = mean.family.logged.tolist() + [True] * bool(mean.perceived)
     logged += [False] * (len(mean.reported) - len(logged))
     return [*range(len(mean.reported)), -1], [*logged, True]
+
+
+def _prior_of(model: DemandLikelihood) -> tuple[Array, Array]:
+    penalty, count = model.penalty, len(model.mean.family.names)
+    return penalty.centres[:count], (penalty.precisions * penalty.stated)[:count]

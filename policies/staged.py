@@ -70,7 +70,7 @@ class Staged:
             return _with_trial(review, step)
         if self.probe and (uncertainty := estimate.uncertainty):
             probe = informative_probe(review, uncertainty, step.prices, self.probe)
-            return replace(step, prices=step.prices + probe)
+            return replace(step, prices=step.prices + probe, probe=probe)
         return step
 
     @property
@@ -157,7 +157,8 @@ def _with_trial(review: Review, step: Step) -> Step:
     """Add a trial unless this first step varies prices by itself. Nothing can then stall."""
     if review.stage == 1 and _varies_prices(review, step):
         return step
-    return replace(step, prices=step.prices + blind_trial(review, step.prices))
+    trial = blind_trial(review, step.prices)
+    return replace(step, prices=step.prices + trial, probe=trial)
 
 
 def _with_final_peak(review: Review, state: MarketState) -> MarketState:

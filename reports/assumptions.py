@@ -17,6 +17,8 @@ _RULES = {
     "markup": "the markup form of Eq. 28",
     "newton": "Newton's step",
     "gradient": "the gradient step",
+    "lookahead": "a plan of the whole capped path, with probes where they are worth their cost",
+    "thompson": "Thompson sampling",
     "schedule": "a fixed schedule",
     "none": "a rule of no change",
 }
@@ -91,7 +93,7 @@ def plan_assumptions(scenario: Scenario) -> list[str]:
         else _RULES[policy.method]
     )
     step = f"Each review follows {rule}"
-    if policy.method not in ("schedule", "none"):
+    if policy.method not in ("schedule", "none", "lookahead", "thompson"):
         step += f", with damping α = {policy.alpha}"
     if np.isfinite(policy.max_change):
         step += f"; no price moves more than {stated(policy.max_change)} at once"

@@ -90,6 +90,19 @@ def moves(scenario: Scenario, amount: float) -> str:
     return either(scenario, amount, "rises by {}", "falls by {}", "does not change")
 
 
+def regret_sentences(scenario: Scenario, regret: float, floor: float) -> list[str]:
+    """Nothing, unless some of the regret is the caps'."""
+    if not (regret > 0 and floor > regret / 200):
+        return []
+    said = f"Regret, the loss summed over the days, came to {sum_of(scenario, regret)}."
+    if floor > 1.005 * regret:  # as when it broke a requirement
+        return [f"{said} The best path that keeps every limit has {sum_of(scenario, floor)}."]
+    return [
+        f"{said} Of that, {min(floor / regret, 1):.0%} is the floor, which no policy could avoid "
+        "with these caps and reviews."
+    ]
+
+
 def named_parameters(scenario: Scenario, rows: pd.DataFrame) -> pd.DataFrame:
     """With each `parameter` by its plain name, and a `unit` beside it."""
     keys = rows["parameter"]

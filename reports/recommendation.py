@@ -42,6 +42,13 @@ def report(advice: Recommendation) -> Report:
         "change": ("Change", change),
         "marginal_cost": ("Marginal cost", price),
     }
+    if (learning := products["for_learning"].abs()).max() > 5e-4:
+        most = products.loc[learning.idxmax()]
+        prices["for_learning"] = ("Change for learning", change)
+        answer.append(
+            "Part of this step is there to learn from. That part is largest for "
+            f"{most['product']}, where it moves the price by {change(most['for_learning'])}."
+        )
     tables = [table(f"Prices, {price_unit(scenario)}", products, PRODUCT | prices, brief=True)]
     caption = (
         "Review 0 is today and review 1 is this step. Later steps assume that the estimate proves "

@@ -25,6 +25,7 @@ from .phrases import (
     money_writer,
     price_unit,
     price_writer,
+    regret_sentences,
 )
 from .report import Column, Picture, Report, Table, percent, spans, table
 from .waves import wave_assumptions, wave_pictures, wave_sentences, wave_tables
@@ -54,6 +55,12 @@ def report(rollout: Rollout) -> Report:
             "Net revenue is as collected. Surplus and the loss are for an average day, once "
             "customers have adapted.",
             partial(rollout_figures.welfare, rollout),
+        ),
+        "regret": Picture(
+            "Regret over time",
+            "Regret is the loss against the optimum, summed over the days so far. No policy that "
+            "keeps the caps can end below the dashed line.",
+            partial(rollout_figures.regret, rollout),
         ),
     }
     if rollout.estimates.empty:
@@ -94,6 +101,7 @@ def _answer(rollout: Rollout) -> list[str]:
         f"The aim was to {objective_phrase(scenario)}. On that measure the rollout "
         f"{gained(scenario, summary['mean_gain'])} against the old tariff on average, and "
         f"{_against_the_optimum(scenario, summary['mean_loss'])}.",
+        *regret_sentences(scenario, rollout.regret, rollout.regret_floor),
         *wave_sentences(rollout),
         bill_sentence(rollout.bills),
         *load_sentences(scenario, rollout.load, rollout.bills),

@@ -12,7 +12,7 @@ from ..sim.studies.statistics import OUTCOMES
 from .assumptions import market_assumptions, plan_assumptions, told_sentence, world_assumption
 from .drawing import study_figures
 from .drawing.study_figures import MOST_FANS, MOST_LINES
-from .phrases import either, gained, money_writer, named_parameters
+from .phrases import either, gained, money_writer, named_parameters, regret_sentences
 from .report import Column, Picture, Report, Table, alike, number, percent, table
 from .waves import wave_assumptions
 
@@ -26,7 +26,8 @@ def report(study: Study) -> Report:
         "regret": Picture(
             "Regret over time",
             "Regret is the loss against the optimum, summed over the days so far. Each line is the "
-            "median run, and its band holds 90% of runs."
+            "median run, and its band holds 90% of runs. No policy that keeps the caps can end "
+            "below the dashed line."
             + f" Only the first {MOST_LINES} cells are drawn."
             * (len(study.labels) > MOST_LINES),
             partial(study_figures.regret, study),
@@ -130,6 +131,7 @@ def _answer(study: Study) -> list[str]:
             f"{percent(row['price_error_p95'])} in 95% of runs.",
             f"Against the optimum, going gradually {gradualism}. Not knowing demand cost "
             f"{unknown}.",
+            *regret_sentences(scenario, row["regret_mean"], row["regret_floor_mean"]),
         ]
     if pd.notna(row.get("measured_mean")):
         answer.append(
@@ -165,6 +167,7 @@ def _tables(study: Study) -> list[Table]:
     regrets = {
         "regret_mean": ("Mean", like("regret_mean")),
         "regret_p95": ("95th percentile", like("regret_mean")),
+        "regret_floor_mean": ("Floor", like("regret_mean")),
         "regret_difference": ("Against the first cell", like("regret_mean")),
     }
     if len(labels) == 1:

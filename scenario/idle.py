@@ -44,6 +44,11 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             [*(f"policy.{key}" for key in _STEPPING), "objective.balancing"],
             method,
         ),
+        (
+            policy.method in ("lookahead", "thompson"),
+            [f"policy.{key}" for key in _STEPPING if key != "cautious"],
+            method,
+        ),
         (policy.method == "none", ["policy.max_change", "limits.max_bill_change"], method),
         (
             policy.demands != "observed",

@@ -19,6 +19,7 @@ from ..scenario.errors import validated
 from ..scenario.scenario import Scenario
 from ..scenario.tables.utility import PolicySection
 from ..scenario.toml import load_scenario
+from ..utility.stall import stall_warnings
 from ..utility.utility import own_copy, proposal_of
 from .results.rollout import Rollout, rollout_of
 from .results.scorecard import Scorecard
@@ -114,11 +115,11 @@ class Simulation:
 
     def run(self) -> Rollout:
         """Step by the policy to the end, and give the result."""
-        return rollout_of(finish(self), self._setup.parts)
+        return self._rollout(finish(self))
 
     def result(self) -> Rollout:
         """The rollout so far."""
-        return rollout_of(self._scorecard(), self._setup.parts)
+        return self._rollout(self._scorecard())
 
     def fork(self) -> "Simulation":
         """Another with the same past and the same noise to come, which can be stepped apart."""
@@ -194,6 +195,15 @@ class Simulation:
         if self._review is None:
             raise InputError("the rollout has ended, so no review is waiting; call result().")
         return self._review
+
+    def _rollout(self, card: Scorecard) -> Rollout:
+        utility, stalls = self._utility, []
+        if utility.estimate.has_prior:
+            number, every = len(card.periods), self._world.settings.review_every
+            books = utility.books(number)
+            review = utility.review(number // every, card.prices[-1], utility.estimate, books)
+            stalls = stall_warnings(review, utility.policy)
+        return rollout_of(card, stalls)
 
     def _scorecard(self) -> Scorecard:
         world, utility = self._world, self._utility

@@ -121,6 +121,7 @@ class Utility:
             fixed_revenue=supplier.ledger.fixed_revenue(known.transition.since(period)),
             rebilling=supplier.rebilling(period),
             reviews_left=self._reviews_left(stage),
+            days=known.days_per_period * known.review_every,
             seed=self.seed,
         )
 

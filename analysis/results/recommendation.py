@@ -29,6 +29,7 @@ def _recommendation_keys(advice: "Recommendation") -> dict[str, Any]:
         identified=advice.estimate.identified,
         current_prices=advice.current_prices,
         next_prices=advice.next_prices,
+        for_learning=advice.products["for_learning"].to_numpy(),
         optimal_prices=advice.optimal_prices,
         alpha=advice.step.alpha,
         beta=advice.step.beta,
@@ -48,6 +49,8 @@ class Recommendation(Result):
 
     Attributes:
         basis: What the step rests on: "estimate", "prior" or "trial".
+        products: Each price now and next. `for_learning` is the part of its `change` that is there
+            to vary prices on purpose.
         effects: Expected changes, with 95% intervals. Demand, bills and peak are shares; money is
             per day. Empty when nothing is believed.
         path: Prices at the coming reviews if the estimate proves right. Stage 0 is today.

@@ -35,6 +35,7 @@ class Review:
         fixed_charges: What each class pays a day besides use × prices, with the new prices.
         fixed_charges_before: The same until then, if they change with this step.
         reviews_left: How many more there will be after this one.
+        days: From one review to the next.
         seed: The rollout's, from which `random` comes.
     """
 
@@ -57,6 +58,7 @@ class Review:
     capacity: Capacity | None = None
     rebilling: Callable[[MarketState], float] | None = None
     reviews_left: int = 0
+    days: int = 30
     seed: int = 0
 
     @cached_property
@@ -81,6 +83,7 @@ class Step:
             default it is the one that the utility believes.
         limited_by: The limits that bound; filled in when the prices are posted.
         keeps_requirement: False to post the prices whatever they earn.
+        probe: The part of the proposal that is there in order to learn.
     """
 
     prices: Array
@@ -91,6 +94,7 @@ class Step:
     earning: Market | None = None
     limited_by: tuple[str, ...] = ()
     keeps_requirement: bool = True
+    probe: Array | None = None
 
 
 class Diverged(Exception):

@@ -91,6 +91,21 @@ def _closing_estimates(rows: pd.DataFrame) -> Figure:
 
 
 @styled
+def regret(rollout: Rollout) -> Figure:
+    totals, units = rollout.totals.set_index("period"), rollout.scenario.units
+    figure, (axes,) = panels(1, height=3.0)
+    handles = {"Rollout": axes.plot(totals["regret"], color=BLUE, marker=".", markersize=3)[0]}
+    if totals["regret_floor"].notna().all():
+        (handles[style.FLOOR],) = axes.plot(totals["regret_floor"], color=INK, **DASHED)
+    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
+    axes.set_ylabel(literal(f"Regret to date, {units.currency}"))
+    style.money_axis(axes.yaxis, units.kwh)
+    counting_axis(axes)
+    legend_below(figure, handles)
+    return figure
+
+
+@styled
 def welfare(rollout: Rollout) -> Figure:
     totals, scenario = rollout.totals, rollout.scenario
     start = totals["consumer_surplus"].iloc[0]

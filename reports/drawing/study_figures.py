@@ -80,6 +80,16 @@ def regret(study: Study) -> Figure:
         (handles[label],) = axes.plot(rows["period"], rows["median"], color=colour, **marks)
         band = rows["period"], rows["p5"], rows["p95"]
         axes.fill_between(*band, color=colour, alpha=0.15, linewidth=0)
+    floors = study.paths[
+        (study.paths["series"] == "regret_floor") & (study.paths["cell"] < MOST_LINES)
+    ]
+    by_cell = floors.pivot_table("median", "period", "cell")
+    distinct = by_cell.T[~(by_cell / by_cell.abs().max(axis=None)).round(3).T.duplicated()]
+    for cell, floor in distinct.iterrows():
+        colour = INK if len(distinct) == 1 else style.COLOURS[int(str(cell))]
+        (line,) = axes.plot(floor, color=colour, **style.DASHED)
+        handles.setdefault(style.FLOOR, line)
+    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
     axes.set_ylabel(literal(f"Regret to date, {units.currency}"))
     style.money_axis(axes.yaxis, units.kwh)
     counting_axis(axes)

@@ -24,6 +24,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 BLUE, ORANGE = COLOURS[:2]
 INK, GREY = "#222222", "#8a8a8a"
+FLOOR = "The best capped path, with the truth known"
 DASHED = {"linestyle": (0, (4, 2)), "linewidth": 1.1}
 WIDTH = 8.0
 FEW = len(COLOURS)  # more series than this need another kind of figure

@@ -29,7 +29,7 @@ _COLUMNS = {
     MONTHLY: "old_bill new_bill",
     BILL: "worst_month_change",
     SHARE: "change price_error largest_change bill_increase coverage outcomes breach_chance "
-    "requirement_gap "
+    "requirement_gap for_learning "
     "change_before_response change_after_response change_share worst_month_change_share "
     "share_of_customers share_who_lose share_who_gain "
     "enrolled measured uptake surcharge bill_shock bill_change_enrolled bill_change_declined",
@@ -39,7 +39,7 @@ _COLUMNS = {
     "months_left_out decile weight",
     BY_ROW: "estimate std_error lower upper truth mean bias rmse cramer_rao protection "
     "p5 p25 median p75 p95",
-    "{money}": "balance regret",
+    "{money}": "balance regret regret_floor",
     "kWh a month": "kwh",
     "{energy} an hour": "billed_peak last_year_billed_peak",
     "MW": "before_mw after_mw",
@@ -94,6 +94,7 @@ _HEADINGS = {
     "last_year_billed_peak": "Load that bore last year's cost of capacity",
     "ledger.kind": "Kind of charge",
     "limited_by": "What limited the next step",
+    "for_learning": "Part of the change that is for learning",
     "loss": "Loss against the optimum",
     "loss_from_gradualism": "Loss from going gradually",
     "loss_from_ignorance": "Loss from not knowing demand",
@@ -105,6 +106,7 @@ _HEADINGS = {
     "price_error": "Distance from the optimum",
     "protection": "Cost of bill protection",
     "regret": "Regret",
+    "regret_floor": "Regret of the best capped path",
     "requirement_gap": "Net revenue beyond the requirement, as a share of revenue",
     "rmse": "RMSE",
     "selection_revenue": "Revenue from selection",

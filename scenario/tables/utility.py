@@ -9,7 +9,7 @@ from ...common.section import Chosen, Count, Section, key_problem
 from ...estimators.covariates import Covariate
 from ...market import Policy
 from ...market.units import DAYS_PER_YEAR, KWH_PER, EnergyUnit
-from ...policies import FixedSchedule, NoChange, Staged
+from ...policies import FixedSchedule, Lookahead, NoChange, Staged, Thompson
 from .demand import PriorSection
 
 MAX_PRICE = 1e6
@@ -102,7 +102,9 @@ class EstimatorSection(Section):
 
 
 class PolicySection(Section):
-    method: Literal["staged", "markup", "newton", "gradient", "schedule", "none"] = "staged"
+    method: Literal[
+        "staged", "markup", "newton", "gradient", "lookahead", "thompson", "schedule", "none"
+    ] = "staged"
     alpha: Damping | Annotated[list[Damping], Field(min_length=1)] | Literal["auto"] = 0.3
     max_change: float = Field(default=0.10, gt=0, allow_inf_nan=True)
     guard: bool = True
@@ -123,6 +125,10 @@ class PolicySection(Section):
             return FixedSchedule(self.prices or [])
         if self.method == "none":
             return NoChange()
+        if self.method == "lookahead":
+            return Lookahead(self.cautious)
+        if self.method == "thompson":
+            return Thompson(self.cautious)
         eq28 = "eq28" if self.guard else "unguarded"
         rule = eq28 if self.method == "staged" else self.method
         average_days = self.average_days if self.demands == "observed" else None

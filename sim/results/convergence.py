@@ -10,7 +10,7 @@ from ...policies.posting import change_basis
 Outcome = Literal["converged", "still moving", "off target", "oscillating", "diverged"]
 
 TOLERANCE = 0.01
-_RECENT_STEPS = 16
+RECENT_STEPS = 16
 
 
 def classify(prices: Array, optima: Array, intended_swing: float, review_every: int) -> Outcome:
@@ -21,7 +21,7 @@ def classify(prices: Array, optima: Array, intended_swing: float, review_every: 
     """
     steps = np.diff(prices, axis=0) / np.maximum(np.abs(prices[1:] + prices[:-1]) / 2, 1e-300)
     moved = np.flatnonzero(steps.any(axis=1))
-    if _oscillates(steps[moved][-_RECENT_STEPS:], TOLERANCE + intended_swing):
+    if _oscillates(steps[moved][-RECENT_STEPS:], TOLERANCE + intended_swing):
         return "oscillating"
     # The optimum may jump, which is no doing of the prices; `gaps` shows their own progress.
     errors, gaps = distance(prices, optima), distance(prices, optima[-1])

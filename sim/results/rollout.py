@@ -11,7 +11,7 @@ from ...analysis.results.bills import Bills
 from ...analysis.results.result import Result, in_a_notebook, summary
 from ...case.case import Case
 from ...case.known import BelievedFamily
-from ...case.parts import Parts, fitted_family
+from ...case.parts import fitted_family
 from ...common.arrays import Array
 from ...market import Estimate, Observations
 from ...scenario.idle import idle_warnings
@@ -46,6 +46,7 @@ def _summary(rollout: "Rollout") -> dict[str, Any]:
         requirement_gap=card.requirement_gap,
         balance=rollout.totals["balance"].iloc[-1],
         regret=rollout.regret,
+        regret_floor=rollout.regret_floor,
         mean_loss=card.losses.mean(),
         mean_gain=card.gains.mean(),
         believed_family=rollout._family,
@@ -70,6 +71,7 @@ class Rollout(Result):
         price_error: The largest |final price / optimal price − 1|.
         largest_change: In any price from one period to the next, as a share.
         regret: The loss against the optimum, summed over the days.
+        regret_floor: That of the best capped path, with the truth known.
         estimate: The closing fit, to all the observations.
         ledger: Revenue a day, by period, class and kind of charge.
         yearly_revenue: On the starting tariff.
@@ -88,6 +90,7 @@ class Rollout(Result):
     periods_to_converge: int | None
     largest_change: float
     regret: float
+    regret_floor: float
     observations: Observations
     estimate: Estimate
     periods: pd.DataFrame
@@ -118,8 +121,8 @@ class Rollout(Result):
         return in_a_notebook(self, headline, last)
 
 
-def rollout_of(card: Scorecard, parts: Parts) -> Rollout:
-    case, scenario = card.case, card.scenario
+def rollout_of(card: Scorecard, stalls: list[str]) -> Rollout:
+    case, scenario, parts = card.case, card.scenario, card.setup.parts
     if card.seed != scenario.seed:  # a run of a study
         scenario = scenario.with_settings({"seed": card.seed})
     bills = rollout_bills(card)
@@ -133,6 +136,7 @@ def rollout_of(card: Scorecard, parts: Parts) -> Rollout:
         periods_to_converge=card.periods_to_converge,
         largest_change=float(np.abs(card.changes).max()),
         regret=float(card.regrets[-1]),
+        regret_floor=float(card.regret_floors[-1]),
         observations=card.observations,
         estimate=card.estimate,
         periods=tables.by_product(card),
@@ -144,6 +148,7 @@ def rollout_of(card: Scorecard, parts: Parts) -> Rollout:
         load=load_impact(card.supplier, card.unchanged[-1], card.states[-1]),
         enrolment=tables.enrolment(card),
         warnings=[
+            *stalls,
             *rollout_warnings(card),
             *replay_warnings(case),
             *idle_warnings(scenario),

@@ -10,6 +10,7 @@ import numpy as np
 from ...billing.ledger import Group
 from ...case.case import Case
 from ...common.arrays import Array
+from ...common.threads import one_thread
 from ...estimators.families import FAMILIES
 from ...market import Demand, Estimate, Objective, Observations, Optimum
 from ...market.units import DAYS_PER_YEAR
@@ -24,7 +25,8 @@ from ..world.enrolled import Enrolled
 from ..world.period import Period
 from ..world.scaling import as_weathered
 from ..world.setup import Setup
-from .convergence import Outcome, classify, distance, settling_period
+from .convergence import RECENT_STEPS, Outcome, classify, distance, settling_period
+from .floor import unavoidable_losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +96,15 @@ class Scorecard:
         if self.divergence:
             return "diverged"
         tick = (self.scenario.limits.tick or 0.0) / change_basis(self.prices[-1]).min()
-        swing = 2 * self.scenario.policy.probe + tick
+        swing = 2 * max(self.scenario.policy.probe, self._largest_recent_probe) + tick
         return classify(self.prices, self.optimal_prices, swing, self.scenario.world.review_every)
+
+    @property
+    def _largest_recent_probe(self) -> float:
+        """Of a policy that chooses its own, as a share of the price."""
+        steps = [period.step for period in self.periods if period.step][-RECENT_STEPS:]
+        probes = [step.probe for step in steps if step.probe is not None and step.alpha is None]
+        return float((np.abs(probes) / change_basis(self.prices[-1])).max()) if probes else 0.0
 
     @property
     def periods_to_converge(self) -> int | None:
@@ -134,6 +143,14 @@ class Scorecard:
     def regrets(self) -> Array:
         """The loss to date, summed over the days."""
         return self.scenario.world.days_per_period * self.losses.cumsum()
+
+    @cached_property
+    def regret_floors(self) -> Array:
+        """The regret to date of the best capped path, with the truth known."""
+        world = self.scenario.world
+        with one_thread():
+            losses = unavoidable_losses(self.supplier, self.periods, world.first_repriced)
+        return world.days_per_period * losses.cumsum()
 
     @property
     def requirement_gap(self) -> float:

@@ -44,6 +44,7 @@ def totals(card: Scorecard) -> pd.DataFrame:
             "loss": card.losses,
             "gain": card.gains,
             "regret": card.regrets,
+            "regret_floor": card.regret_floors,
             "balance": np.nan if card.objective.net_revenue is None else card.balances,
             "fit": [period.fit for period in periods],
             "alpha": np.array([step and step.alpha for step in steps], dtype=float),

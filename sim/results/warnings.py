@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from ...analysis.optimum import optimum_warnings
 from ...market.calendar.average_day import lapse_warnings
 from ...policies.posting import TICK
+from .convergence import distance
 from .scorecard import Scorecard
 
 MISSED = 0.01  # of revenue
+_EARLY = 3  # periods, in which the utility has yet to aim
 _ADVICE = {
     "still moving": "Prices are still moving, {error:.1%} from the optimum. "
     "They need more periods, or a larger policy.alpha or policy.max_change.",
@@ -24,6 +26,20 @@ def missed_by(gap: float) -> str:
     return f"{how} the revenue requirement by {abs(gap):.1%} of revenue on average"
 
 
+def _why_not_converged(card: Scorecard) -> str:
+    """A faster pace helps only if the utility is aiming somewhere else than where it is."""
+    error, last = card.errors[-1], next((p.step for p in card.periods[::-1] if p.step), None)
+    settling = card.outcome in ("still moving", "off target") and card.estimate.results is not None
+    if settling and last and last.target is not None and len(card.periods) > _EARLY:
+        (gap,) = distance(card.prices[-1:], last.target[None])
+        if gap < error / 2:
+            return (
+                f"Prices ended {error:.1%} from the optimum, but only {gap:.1%} from where the "
+                "utility was aiming. Its estimate of demand holds them back, and not its pace."
+            )
+    return _ADVICE[card.outcome].format(error=error)
+
+
 def rollout_warnings(card: Scorecard) -> Iterator[str]:
     scenario, steps = card.scenario, [period.step for period in card.periods if period.step]
     if periods := card.out_of_reach:
@@ -35,7 +51,7 @@ def rollout_warnings(card: Scorecard) -> Iterator[str]:
         yield f"The new prices {missed_by(gap)}, so their gain is not that of a plan that keeps it."
     yield from lapse_warnings(scenario.schedule, card.observations.dates[-1])
     if card.outcome != "converged":
-        yield card.divergence or _ADVICE[card.outcome].format(error=card.errors[-1])
+        yield card.divergence or _why_not_converged(card)
         if steps and TICK in steps[-1].limited_by:
             yield (
                 "Steps are being lost to rounding; use a finer limits.tick, or a larger "

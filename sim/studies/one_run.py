@@ -44,6 +44,7 @@ class Figures(NamedTuple):
     periods_to_converge: float
     largest_change: float
     regret: float
+    regret_floor: float
     loss: float
     loss_from_gradualism: float
     loss_from_ignorance: float
@@ -136,10 +137,11 @@ def _run(case: Case, parts: Parts, cell: int, number: int, seed: int, shared: Sh
         "price_error": card.errors,
         "net_revenue": card.net_revenues,
         "regret": world.days_per_period * losses.cumsum(),
+        "regret_floor": aside("regret_floor", shared.regret_floors, np.array([np.nan])),
     }
     failure = f"the closing fit failed: {card.estimate.reason}" if card.estimate.failed else ""
     outcome = FAILED if failure else card.outcome
-    figures = _figures(card, gradual, paths["regret"][-1])
+    figures = _figures(card, gradual, paths["regret"][-1], paths["regret_floor"][-1])
     if card.enrolled:
         figures |= _wave_figures(card, aside("measured", _measured, np.nan))
     parameters = _parameters(card, aside("cramer_rao", _lower_bounds, {}))
@@ -178,7 +180,7 @@ def _wave_figures(card: Scorecard, measured: float) -> dict[str, float]:
     return {name: float(value) for name, value in figures._asdict().items()}
 
 
-def _figures(card: Scorecard, gradual: float, regret: float) -> dict[str, float]:
+def _figures(card: Scorecard, gradual: float, regret: float, floor: float) -> dict[str, float]:
     loss = card.losses.mean()
     balances = card.balances / card.yearly_revenue
     pairs = list(zip(card.states, card.unchanged, strict=True))
@@ -191,6 +193,7 @@ def _figures(card: Scorecard, gradual: float, regret: float) -> dict[str, float]
         periods_to_converge=card.periods_to_converge or np.nan,
         largest_change=np.abs(card.changes).max(),
         regret=regret,
+        regret_floor=floor,
         loss=loss,
         loss_from_gradualism=gradual,
         loss_from_ignorance=loss - gradual,

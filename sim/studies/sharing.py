@@ -10,6 +10,7 @@ from uuid import UUID
 
 from ...case.case import Case
 from ...case.parts import Parts, is_built_in
+from ...common.arrays import Array
 from ...estimators import Oracle
 from ...market import Estimate, Observations
 from ...utility.beliefs import family_for
@@ -29,25 +30,38 @@ class Shared:
     def __init__(self) -> None:
         self._setup: Setup | None = None
         self._twins_loss: float | None = None
+        self._floors: Array | None = None
 
     def roll_out(self, case: Case, parts: Parts, seed: int) -> Scorecard:
         self._setup = self._setup or Setup.of(case, parts)
         return finish(begin(self._setup, seed))
 
+    def regret_floors(self, card: Scorecard) -> Array:
+        if _has_own_chances(card) or card.divergence:  # which cuts the periods short
+            return card.regret_floors
+        if self._floors is None:
+            self._floors = card.regret_floors
+        return self._floors
+
     def twins_loss(self, card: Scorecard) -> float:
         """The mean loss of a utility that is told the truth, in the same world.
 
         Chance reaches its prices only through its readings, so if it never looks at one, it does
-        the same under every seed. A user's own code, waves and replayed load have their chances.
+        the same under every seed. A user's own policy may have chances of its own.
         """
         if self._twins_loss is not None:
             return self._twins_loss
         setup, parts = _TwinSetup(**vars(card.setup)), card.setup.parts
         loss = float(finish(begin(setup, card.seed)).losses.mean())
-        own = parts.processes or (parts.policy and not is_built_in(parts.policy))
-        if not (setup.looks or own or card.enrolled or card.scenario.world.replay):
+        own = parts.policy and not is_built_in(parts.policy)
+        if not (setup.looks or own or _has_own_chances(card)):
             self._twins_loss = loss
         return loss
+
+
+def _has_own_chances(card: Scorecard) -> bool:
+    """Whether the seed can change the true market, and not only the readings."""
+    return bool(card.setup.parts.processes or card.enrolled or card.scenario.world.replay)
 
 
 @lru_cache(maxsize=2)  # a worker is sent the cells in order

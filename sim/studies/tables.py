@@ -84,7 +84,7 @@ def _drawn(cell: Cell, seed: int) -> dict[str, float]:
 
 
 def by_period(cells: list[Cell]) -> pd.DataFrame:
-    """Quantiles of prices, price error, net revenue and regret to date, in each cell."""
+    """Quantiles of prices, price error, net revenue, regret and its floor, in each cell."""
     return _stack(cells, [_fan(cell.runs, cell.scenario.products) for cell in cells])
 
 
@@ -99,7 +99,7 @@ def _stack(cells: list[Cell], frames: list[pd.DataFrame]) -> pd.DataFrame:
 def _fan(runs: Sequence[Run], products: Sequence[str]) -> pd.DataFrame:
     """Quantiles over runs, by period. A run that ended early counts only while it lasted."""
     paths = [run.paths for run in runs if run.paths]
-    totals = ("price_error", "net_revenue", "regret")
+    totals = ("price_error", "net_revenue", "regret", "regret_floor")
     series = [("price", product) for product in products] + [(name, "") for name in totals]
     longest = max((len(each) for path in paths for each in path.values()), default=0)
     values = np.full((len(paths), longest, len(series)), np.nan)

@@ -74,3 +74,30 @@ def test_a_replays_own_file_is_fitted_as_real_load(scenario, tmp_path):
     assert_allclose(
         again.estimate.parameters["substitution"], result.estimate.parameters["substitution"], 0.02
     )
+
+
+@pytest.fixture
+def falling(tmp_path):
+    """Load that falls by a fifth in 900 days, under an exact requirement."""
+    path = write(tmp_path / "load.csv", np.outer(np.linspace(100, 80, 900), [1, 0.5]))
+    settings = {"data.file": path, "world": {"replay": True, "periods": 30}, "policy.alpha": 1}
+    settings["objective"] = {"net_revenue": "today", "exact": True}
+    return load_scenario(CASES / "two-products.toml", settings)
+
+
+def test_the_optimum_earns_its_requirement_from_the_load_as_it_falls(falling):
+    rollout = simulate(falling.with_settings(ORACLE))
+    due, totals = rollout.to_dict()["required_net_revenue"], rollout.totals.set_index("period")
+    # The trend is a mean over the year around, so it is exact away from the record's ends.
+    assert_allclose(totals.loc[12:23, "net_revenue"], due, rtol=0.015)
+    optimal = rollout.periods.pivot(index="period", columns="product", values="optimal_price")
+    assert (optimal.loc[23] > 1.02 * optimal.loc[7]).all()
+    assert rollout.outcome == "converged"
+
+
+def test_prices_that_ignore_the_fall_have_not_converged(falling):
+    first = simulate(falling.with_settings(ORACLE)).periods["optimal_price"][:2].tolist()
+    kept = {"policy": {"method": "schedule", "prices": [first], "max_change": np.inf}}
+    rollout = simulate(falling.with_settings(ORACLE | kept))
+    assert rollout.outcome == "off target"
+    assert any("fell short of the revenue requirement" in each for each in rollout.warnings)

@@ -1,0 +1,21 @@
+"""A rollout's warnings must name the true cause."""
+
+from scenarios import rollout
+
+from ratestep.sim import load_scenario, simulate
+
+
+def advice(result):
+    return next(warning for warning in result.warnings if "from the optimum" in warning)
+
+
+def test_more_periods_are_advised_when_the_pace_is_the_cause_and_they_do_help():
+    short, longer = rollout(world__periods=8), rollout(world__periods=24)
+    assert "more periods" in advice(short)
+    assert longer.price_error < short.price_error / 10
+
+
+def test_more_periods_are_not_advised_when_the_estimate_is_the_cause():
+    result = simulate(load_scenario("stalled", {"world.periods": 24, "seed": 2}))
+    assert "Its estimate of demand holds them back" in advice(result)
+    assert not any("more periods" in warning for warning in result.warnings)
