@@ -1,0 +1,473 @@
+"""What must hold of any scenario, checked on generated ones.
+
+    RATESTEP_SCENARIOS=500 pytest tests/combined -n auto    # more of them
+    RATESTEP_SCENARIOS=500 pytest tests/combined -k seed_317_    # one, whose tables a failure prints
+
+An invariant changes its scenario as little as it must.
+"""
+
+import os
+from collections import Counter
+from contextlib import suppress
+from functools import cached_property, lru_cache, reduce
+from pathlib import Path
+from pprint import pprint
+from random import Random
+
+import numpy as np
+import pytest
+from combined.generator import DAYS, FIRST_DAY, KWH_PER, WEIGHTS, Draw
+from numpy.testing import assert_allclose
+
+from ratestep.market import InputError, NoAnswerError
+from ratestep.policies import Staged
+from ratestep.readers import read_customers
+from ratestep.sim import Scenario, choose_window, compare_bills, recommend, simulate, solve, study
+
+SEEDS = range(int(os.environ.get("RATESTEP_SCENARIOS", 24)))
+DAYS_PER_MONTH = 365.25 / 12
+MONEY = ["revenue", "net_revenue", "expected_net_revenue", "loss", "gain"]
+
+EXACT_READINGS = {"world.missing": 0, "world.outliers": 0, "world.delay_days": 0}
+EXACT_REVENUE = {"objective.exact": True, "objective.balancing": False, "limits.tick": None}
+ORACLE = {"estimator.method": "oracle"}
+ONE_TRUTH = {"uncertainty": None, "risk": None}  # with [risk], a study runs twice
+
+
+class Example(Draw):
+    """A drawn scenario with its files written, and the results that invariants share."""
+
+    def adapted(self, *settings):
+        return reduce(Scenario.with_settings, settings, self.scenario())
+
+    @cached_property
+    def rollout(self):
+        return simulate(self.scenario())
+
+    @cached_property
+    def run(self):
+        return one_run(self.adapted(ONE_TRUTH))
+
+    @cached_property
+    def fingerprint(self):
+        return fingerprint(self.scenario())
+
+    @property
+    def no_customer_noise(self):
+        keys = ("enrolment.customer_noise", "enrolment.lasting_noise")
+        return dict.fromkeys(keys, 0) if self.get("enrolment") else {}
+
+    @property
+    def average_days(self):
+        """Settings under which each day is the average day."""
+        windows = [
+            {
+                "product": each["product"],
+                "hours": each["hours"],
+                "outranks": "critical" in each.values(),
+            }
+            for each in self.get("schedule.windows")
+        ]
+        still = dict.fromkeys(("world.noise", "world.common_noise", "world.adjustment_days"), 0)
+        calm = {"world.weather": None, "world.replay": False, "schedule.windows": windows}
+        return still | calm | self.no_customer_noise
+
+    @property
+    def requirement(self):
+        """Settings that give it one, if it has none."""
+        weighted = self.get("objective").keys() & {"mu", "beta"}
+        return {"objective.net_revenue": "today"} if weighted else {}
+
+    def revenue_from(self, bills, change=None):
+        """What the classes' bills add up to in a day."""
+        rows = bills.table.query("kind == 'class'")
+        classes = self.get("demand.classes") or [{"customers": self.customers}]
+        monthly = rows["old_bill"] * (1 + rows[change] if change else 1)
+        total = monthly @ np.array([each["customers"] for each in classes])
+        return total / DAYS_PER_MONTH / KWH_PER[self.unit]
+
+    def assert_same_money(self, actual, desired, within=1e-6, what=""):
+        """To within a share of the usual revenue, since gains and balances can be near zero."""
+        revenue = self.usual_price * self.energy(1)
+        assert_allclose(actual / revenue, desired / revenue, within, within, err_msg=what)
+
+    def assert_same_rollout(self, actual, desired, before=np.inf, within=1e-6):
+        actual_rows, desired_rows = (
+            r.periods.query(f"period < {before}") for r in (actual, desired)
+        )
+        for column in ("price", "demand", "optimal_price"):
+            assert_allclose(actual_rows[column], desired_rows[column], within, err_msg=column)
+        actual_rows, desired_rows = (
+            r.totals.query(f"period < {before}") for r in (actual, desired)
+        )
+        for column in MONEY:
+            self.assert_same_money(actual_rows[column], desired_rows[column], within, column)
+
+
+INVARIANTS = {}
+
+
+def invariant(where=lambda drawn: True):
+    def register(check):
+        INVARIANTS[check] = where
+        return check
+
+    return register
+
+
+def prices_of(rollout):
+    return rollout.periods["price"].to_numpy().reshape(len(rollout.totals), -1)
+
+
+def leaves(value, key=""):
+    """Each dotted key and its value. A list of numbers or names is one value."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = dict(enumerate(value))
+    if not isinstance(value, dict):
+        return {key: value}
+    return {
+        found: leaf
+        for name, item in value.items()
+        for found, leaf in leaves(item, f"{key}.{name}".lstrip(".")).items()
+    }
+
+
+def a_few(keys, count, seed):
+    """From as many tables, so that small tables have their turn."""
+    random, tables = Random(seed), {}
+    for key in keys:
+        tables.setdefault(key.partition(".")[0], []).append(key)
+    return [random.choice(table) for table in random.sample(list(tables.values()), count)]
+
+
+def is_amount(value):
+    return np.ndim(value) < 2 and np.size(value) and np.asarray(value).dtype == float
+
+
+# Money is counted in one way.
+
+
+@invariant()
+def bills_add_up_to_a_solutions_revenue(e):
+    solution = solve(e.scenario())
+    e.assert_same_money(e.revenue_from(solution.bills), solution.today.revenue, what="today")
+    after = e.revenue_from(solution.bills, "change_after_response")
+    e.assert_same_money(after, solution.optimum.state.revenue, what="at the optimum")
+
+
+@invariant()
+def bills_add_up_to_a_rollouts_revenue(e):
+    rollout = simulate(e.adapted(e.average_days))
+    billed = e.revenue_from(rollout.bills, "change_after_response")
+    e.assert_same_money(billed, rollout.totals["revenue"].iloc[-1])
+
+
+@invariant(lambda drawn: drawn.get("bills.meters") and not drawn.get("demand.classes"))
+def a_class_changes_as_its_meters_bills_do(e):
+    # Listed dates, so that the market and the meters have the same event days.
+    dates = (np.datetime64(FIRST_DAY) + np.arange(3, DAYS, 12)).tolist()
+    listed = {"schedule.windows.1.events": None, "schedule.windows.1.dates": dates}
+    scenario = e.adapted(listed if "critical" in e.names else {})
+    weights = WEIGHTS if e.get("bills.meters.attributes") else None
+    use, _ = read_customers(scenario.bills.meters, e.products, schedule=scenario.schedule)
+    sales = np.average(use, 0, weights) * e.customers / KWH_PER[e.unit]
+    on_scale = {"demand": {"model": "calibrated", "elasticity": -0.2, "quantities": sales}}
+    unpriced = {"new_tariff.prices": None} if e.get("new_tariff.prices") else {}
+    scenario = scenario.with_settings(on_scale | unpriced)
+
+    table = solve(scenario).bills.table
+    [change] = table.query("kind == 'class'")["change_before_response"]
+    homes = table.query("kind == 'customer'")
+    paid = homes["old_bill"] * (weights or 1)
+    # The record's months and weekdays are not quite those of the average year.
+    assert change == pytest.approx(np.average(homes["change_before_response"], 0, paid), abs=1e-3)
+    if not (e.get("new_tariff.urdb") or e.get("limits.competitor")):  # `bills` takes their prices
+        homes = compare_bills(scenario).customers
+        old, new = homes["weight"] @ homes[["old_bill", "new_bill"]]
+        assert change == pytest.approx(new / old - 1, abs=1e-3), "against compare_bills"
+
+
+class Clerk:
+    """Steps as usual, and notes what each review is asked to earn."""
+
+    def __init__(self):
+        self.asked = {}
+
+    def step(self, review):
+        self.asked[review.stage] = review.objective.net_revenue
+        return Staged().step(review)
+
+
+@invariant()
+def the_books_equal_the_true_balance(e):
+    world, clerk = e.scenario().world, Clerk()
+    cycle = max(2, world.review_every + 2 * world.notice_periods)
+    account = {"objective.balancing": True, "objective.recovery_periods": cycle}
+    length = {"world.periods": max(world.periods, cycle + 1)}
+    gapless = {"world.replay": False} if e.get("data.missing") or e.get("data.cumulative") else {}
+    scenario = e.adapted(e.requirement, account, length, EXACT_READINGS, gapless)
+    rollout = simulate(scenario, policy=clerk)
+
+    due, days = rollout.to_dict()["required_net_revenue"], world.days_per_period
+    earned = np.cumsum([0, *(rollout.totals["net_revenue"] - due)])
+    balances = scenario.objective.balance + days * earned
+    e.assert_same_money(rollout.totals["balance"], balances[1:], what="the true balance")
+    settled = np.array(list(clerk.asked)) * world.review_every // cycle * cycle
+    assert settled.any()
+    asked = np.array(list(clerk.asked.values()))
+    e.assert_same_money(asked, due - balances[settled] / (cycle * days), what="the books")
+
+
+@invariant()
+def an_exact_requirement_is_met(e):
+    # Everybody pays the prices at once, in a market that stays as it is.
+    direct = dict.fromkeys(("enrolment", "limits.max_bill_change", "world.drift", "world.events"))
+    scenario = e.adapted(e.requirement, e.average_days, direct, EXACT_REVENUE, ORACLE)
+    solution = solve(scenario)
+    jump = {"method": "schedule", "prices": [solution.prices], "max_change": np.inf}
+    rollout = simulate(scenario.with_settings({"policy": jump}))
+
+    due = rollout.to_dict()["required_net_revenue"]
+    if scenario.objective.net_revenue == "today":
+        e.assert_same_money(due, solution.today.net_revenue, what="today's net revenue")
+    e.assert_same_money(solution.optimum.state.net_revenue, due, what="by solve's own count")
+    e.assert_same_money(rollout.totals["net_revenue"].iloc[-1], due, 1e-4, "in the world")
+
+
+@invariant(lambda drawn: drawn.get("world.events"))
+def the_oracle_regains_an_exact_requirement_after_an_event(e):
+    brisk = {"policy": {"alpha": 0.6, "max_change": 0.5}, "limits.max_bill_change": None}
+    time = {"world.periods": 16, "world.review_every": 1, "world.notice_periods": 0}
+    settled = {"enrolment": None, "world.drift": None}
+    scenario = e.adapted(e.requirement, e.average_days, settled, brisk, time, EXACT_REVENUE, ORACLE)
+    last = simulate(scenario).totals.iloc[-1]
+    # The optimum earns the requirement, or what comes nearest if the event put it out of reach.
+    e.assert_same_money(last["net_revenue"], last["optimal_net_revenue"], 2e-3)
+
+
+# Time runs one way.
+
+
+@invariant()
+def nothing_changes_a_period_before_it_starts(e):
+    world, waves = e.scenario().world, e.get("enrolment.waves")
+    period = waves[-1]["period"] if waves else e.periods - 1
+    event = {"period": period, "demand": 1.15, "cost": 1.1}
+    later = {"world.events": [*(e.get("world.events") or []), event]}
+    if waves:  # a further wave would deal the customers out afresh, so the last one is put off
+        later[f"enrolment.waves.{len(waves) - 1}.period"] = period + 1
+    path = e.get("new_tariff.fixed_charge") or []
+    if not isinstance(path, list):
+        path = [{"period": world.review_every + world.notice_periods + 1, "charge": path}]
+    if path or not e.get("new_tariff.urdb"):  # a path would replace the file's own charge
+        step = {"period": period, "charge": 40 * e.usual_price}
+        later["new_tariff.fixed_charge"] = [*(s for s in path if s["period"] < period), step]
+    e.assert_same_rollout(simulate(e.adapted(later)), e.rollout, before=period)
+
+
+# Every command takes one way in.
+
+
+def one_run(scenario):
+    [run] = study(scenario, 1, jobs=1).runs.to_dict("records")
+    return run
+
+
+def assert_same_run(actual, desired, why):
+    kept = {figure: actual[figure] for figure in desired}
+    assert kept == pytest.approx(desired, rel=1e-6, abs=1e-9, nan_ok=True), why
+
+
+@invariant()
+def a_range_of_no_width_is_that_value(e):
+    amounts = {key: x for key, x in leaves(e.tables).items() if is_amount(x)}
+    keys = a_few([key for key in amounts if not key.startswith(tuple(ONE_TRUTH))], 4, e.number)
+    others = {key: np.multiply(amounts[key], 0.97).tolist() for key in keys}
+    ranges = {"uncertainty": {"ranges": {key: [amounts[key]] * 2 for key in keys}}}
+    assert_same_run(one_run(e.adapted(ONE_TRUTH, others, ranges)), e.run, f"ranges on {keys}")
+
+
+@invariant()
+def a_studys_run_equals_simulate(e):
+    run = e.run
+    rollout = simulate(e.scenario(), seed=int(run["seed"]))
+    assert run["price_error"] == pytest.approx(rollout.price_error)
+    assert run["largest_change"] == pytest.approx(rollout.largest_change)
+    for figure in ("gain", "loss"):
+        e.assert_same_money(run[figure], rollout.totals[figure].mean(), what=figure)
+
+
+@invariant()
+def recommend_equals_the_rollout(e):
+    # It cannot know of late readings, notice or dated costs, nor its oracle of a changing truth.
+    unknowable = {"world.delay_days", "world.notice_periods", "tariff.current"}
+    if e.get("estimator.method") == "oracle":
+        unknowable |= {"world.events", "world.drift"}
+    if any("cost" in event for event in e.get("world.events") or ()):
+        unknowable.add("world.events")
+    dropped = dict.fromkeys(filter(e.get, unknowable))
+    scenario = e.adapted(dropped)
+    rollout = simulate(scenario) if dropped else e.rollout
+    period = rollout.totals["period"].iloc[:-1].max()
+    period -= period % scenario.world.review_every
+    seen = rollout.observations[rollout.observations.periods <= period]
+    assert_allclose(recommend(scenario, seen).next_prices, prices_of(rollout)[period], 1e-4)
+
+
+@invariant(lambda drawn: drawn.get("data") and drawn.number % 3 == 0)  # a search is slow
+def windows_equals_solve_on_its_window(e):
+    # The search restates the load at a flat price, and needs to know what each hour costs.
+    flat = [e.usual_price] * len(e.products)
+    settings = dict.fromkeys(f"data.{key}" for key in ("price_file", "rates", "arm"))
+    settings |= {"data.price": "", "tariff.sales": None, "world.drift": None}
+    settings |= {"demand": {"model": "calibrated", "elasticity": -0.2}, "estimator": None}
+    settings |= {"tariff.customers": e.customers, "uncertainty": None}
+    if old := e.get("old_tariff"):
+        timed = {"urdb", "label", "tier", "tiers", "adjustments"}
+        settings["old_tariff"] = {key: old[key] for key in old.keys() - timed} | {"prices": flat}
+    else:
+        settings["tariff.prices"] = flat
+    if e.get("cost.gamma"):
+        settings["cost"] = {"model": "constant", "marginal": e.usual_price / 2}
+    scenario = e.adapted(settings)
+    if e.get("objective.net_revenue") == "today":  # as a sum, so that errors in it do not cancel
+        today = solve(scenario).today.net_revenue
+        scenario = scenario.with_settings({"objective.net_revenue": today})
+
+    choice = choose_window(scenario, "peak")
+    chosen = choice.scenario.tables()
+    moved = {"schedule": chosen["schedule"]}
+    if scenario.cost.model == "constant":  # each hour keeps its cost
+        moved["cost.marginal"] = chosen["cost"]["marginal"]
+    assert_allclose(choice.solution.prices, solve(scenario.with_settings(moved)).prices, 1e-3)
+
+
+@invariant()
+def a_results_own_scenario_gives_it_again(e):
+    e.assert_same_rollout(simulate(Scenario(**e.rollout.scenario.tables())), e.rollout)
+
+
+class Fingerprint(Exception):
+    """Raised in place of naming a folder, so that nothing is run."""
+
+
+def fingerprint(scenario):
+    def stop(found):
+        raise Fingerprint(found)
+
+    with pytest.raises(Fingerprint) as raised:
+        study(scenario, 1, jobs=1, folder=stop)
+    return raised.value.args[0]
+
+
+def another(value):
+    if isinstance(value, bool):
+        return not value
+    if isinstance(value, int):
+        return value + 1
+    return np.multiply(value, 0.9).tolist() if is_amount(value) else None
+
+
+@invariant()
+def a_key_that_matters_changes_the_fingerprint(e):
+    values, original = leaves(e.tables), e.fingerprint
+    for key in a_few([key for key in values if "." in key], 3, e.number):
+        with suppress(InputError, NoAnswerError):  # then no runs could be mistaken for its own
+            if fingerprint(changed := e.adapted({key: another(values[key])})) == original:
+                assert_same_run(one_run(changed), one_run(e.scenario()), f"{key} matters")
+
+
+@invariant(lambda drawn: drawn.files)
+def any_file_changes_the_fingerprint(e):
+    name, original = Random(e.number).choice(list(e.files)), e.fingerprint
+    try:
+        e.write(name, tilt=1.05)
+        assert fingerprint(e.scenario()) != original, f"{name} changed"
+    finally:
+        e.write(name)
+
+
+# Enrolment has its limiting cases.
+
+
+@invariant(lambda drawn: drawn.get("enrolment"))
+def nobody_enrolled_means_no_gain(e):
+    never = {"enrolment.waves": [{"period": e.periods + 1, "share": 0.5}]}
+    rollout = simulate(e.adapted(never))
+    e.assert_same_money(rollout.totals["gain"], 0, 1e-9)
+    classes = rollout.bills.table.query("kind == 'class'")
+    assert_allclose(classes[["change_before_response", "change_after_response"]], 0, atol=1e-9)
+
+
+@invariant(lambda drawn: drawn.get("enrolment"))
+def everybody_enrolled_equals_no_enrolment(e):
+    at_once = {"enrolment.waves": [{"period": 1, "share": 1}], "enrolment.choice": "mandatory"}
+    everybody = simulate(e.adapted(at_once, e.no_customer_noise, ORACLE))
+    e.assert_same_rollout(everybody, simulate(e.adapted({"enrolment": None}, ORACLE)))
+
+
+# How a scenario is written down changes nothing.
+
+
+@invariant()
+def units_and_currency_change_nothing(e):
+    unit, rate = "MWh" if e.unit == "GWh" else "GWh", 4
+    other = Example(e.number, e.folder / "abroad", energy=unit, exchange_rate=rate)
+    other.write()
+    rollout = simulate(other.adapted({"units.currency": "zł"}))
+    assert_allclose(prices_of(rollout) / rate, prices_of(e.rollout), 1e-4)
+    converted = rollout.totals[MONEY] / rate * KWH_PER[unit] / KWH_PER[e.unit]
+    e.assert_same_money(converted, e.rollout.totals[MONEY], 1e-4)
+
+
+@invariant()
+def the_order_of_products_changes_nothing(e):
+    # Random numbers are dealt to the products in order, so only the noise that they share stays.
+    # On such readings a fit is too ill-conditioned to compare.
+    undealt = dict.fromkeys(("world.noise", "world.missing", "world.outliers", "policy.probe"), 0)
+    forwards, backwards = (
+        simulate(each.adapted(undealt, e.no_customer_noise, ORACLE))
+        for each in (e, Example(e.number, e.folder, reverse=True))
+    )
+    assert_allclose(prices_of(backwards)[:, ::-1], prices_of(forwards), 1e-4)
+    e.assert_same_money(backwards.totals[MONEY], forwards.totals[MONEY], 1e-4)
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    @lru_cache(maxsize=1)  # a seed's tests follow one another
+    def written(seed):
+        drawn = Example(seed, tmp_path_factory.mktemp(f"seed-{seed}-"))
+        drawn.write()
+        return drawn
+
+    return written
+
+
+@pytest.fixture(scope="module")
+def tally():
+    """Counted here, and not in a last test, so that each xdist worker answers for its own share."""
+    counts = Counter()
+    yield counts
+    assert counts["unanswered"] <= len(INVARIANTS) + 0.05 * counts["tried"], (
+        "too many had no answer"
+    )
+
+
+def checks():
+    for seed in SEEDS:
+        drawn = Draw(seed, Path("unwritten"))
+        for check, where in INVARIANTS.items():
+            if where(drawn):
+                yield pytest.param(seed, check, id=f"seed_{seed}_{check.__name__}")
+
+
+@pytest.mark.parametrize(("seed", "check"), list(checks()))
+def test_invariant(example, tally, seed, check):
+    pprint(example(seed).tables, sort_dicts=False, width=100)
+    tally["tried"] += 1
+    try:
+        check(example(seed))
+    except NoAnswerError as error:
+        tally["unanswered"] += 1
+        pytest.skip(f"no answer: {error}")
