@@ -21,8 +21,9 @@ KWH_PER = {"kWh": 1, "MWh": 1e3, "GWh": 1e6, "TWh": 1e9}
 DAILY_KWH = 15  # of the mean customer
 SHARES = {"base": 0.6, "peak": 0.25, "night": 0.15, "critical": 0.004}
 COSTS = {"base": 0.5, "peak": 0.8, "night": 0.35, "critical": 1.1}  # as shares of the usual price
-# Files cover March to June: a clock change, and months of about the mean length.
-FIRST_DAY, DAYS = date(2025, 3, 1), 122
+# Files cover March and April: a clock change, and months of about the mean length.
+FIRST_DAY, DAYS = date(2025, 3, 1), 61
+EVENT_DAYS = [FIRST_DAY + timedelta(day) for day in range(3, DAYS, 6)]
 HOMES = [f"home {number}" for number in range(6)]
 WEIGHTS = [1, 3, 2, 1, 2, 1]
 
@@ -131,9 +132,8 @@ def stated(value):
 
 
 def schedule(d):
-    spring = d.one_of(season="02-01 to 05-15", months=[1, 2, 3, 4, 5])
-    dates = [FIRST_DAY + timedelta(day) for day in range(3, DAYS, 12)]
-    called = d.pick({"events": 12}, {"dates": dates}, {"events": 12, "dates": dates})
+    spring = d.one_of(season="11-01 to 04-15", months=[1, 2, 3, 12])
+    called = d.pick({"events": 12}, {"dates": EVENT_DAYS}, {"events": 12, "dates": EVENT_DAYS})
     windows = {
         "peak": {"hours": d.pick("16:00-21:00", "17:00-20:00"), **d.some(days="weekdays")},
         "night": {"hours": "23:00-06:00", **(d.maybe(spring) or {}), **d.some(outranks=True)},
@@ -391,14 +391,15 @@ def world(d):
     when = d.one_of(period=d.randint(2, 3), date=start + timedelta(15))
     event = when | d.pick({"demand": d.uniform(0.9, 1.2)}, {"cost": d.uniform(0.9, 1.2)})
     level = "q0" if d.get("demand.q0") else "base_quantities"
+    replay = d.get("data") and d.chance(0.3)
     return {
         "periods": d.periods,
-        "days_per_period": d.pick(7, 10, 14),
+        "days_per_period": 7 if replay else d.pick(7, 10, 14),  # the record is short
         "start": start,
         "noise": d.uniform(0.002, 0.02),
-        "replay": d.maybe(True, 0.3) if d.get("data") else None,
+        "replay": replay or None,
         "control_group": None if d.get("enrolment") else d.maybe(True, 0.15),
-        **d.some(history_days=d.randint(7, 21), drift={level: d.uniform(0, 0.1)}, events=[event]),
+        **d.some(history_days=d.randint(7, 14), drift={level: d.uniform(0, 0.1)}, events=[event]),
         **d.some(
             0.15,
             review_every=2,
@@ -495,7 +496,7 @@ def wholesale_prices(d):
     def by_product(path, tilt):
         rows = [
             {"date": day, "period": name, "LMP": tilt * 1000 * d.usual_price * COSTS[name]}
-            for day in (FIRST_DAY, FIRST_DAY + timedelta(60))
+            for day in (FIRST_DAY, FIRST_DAY + timedelta(31))
             for name in d.names
         ]
         pd.DataFrame(rows).to_csv(path, index=False)
@@ -530,23 +531,21 @@ def urdb(d, name):
 
 def table(d, name, columns, reading=()):
     """Hourly `columns`, written in whatever way the keys that are drawn here say."""
-    keys = d.some(
-        0.12,
-        encoding="utf-16",
-        decimal=",",
-        missing=["ERR"],
-        where={"zone": "ours"},
-        interval_minutes=60,
-    )
-    keys |= d.some(0.8, time="time")  # finding it takes longer than a rollout
-    keys |= d.pick(*[{}] * 5, {"stamps": "end"}, {"time": "time", "end": "until"})
-    keys |= d.pick(*[{}] * 5, {"timezone": "Etc/GMT+5", "date_order": "dmy"})
-    if name == "price_file" and d.chance(0.5):  # workbooks are slow to write, so few are
-        keys = {"sheet": "hourly"}
+    # Text and workbooks take longer to read than a rollout to run, so most files are Parquet.
+    suffix = d.pick(".parquet", ".parquet", ".parquet", ".xlsx" if name == "price_file" else ".csv")
+    keys = d.some(0.12, where={"zone": "ours"}, interval_minutes=60)
+    keys |= d.pick({}, {"stamps": "end"}, {"time": "time", "end": "until"}, {"time": "time"})
+    if suffix == ".csv":
+        keys |= d.some(encoding="utf-16", decimal=",", missing=["ERR"])
+        keys |= d.maybe({"timezone": "Etc/GMT+5", "date_order": "dmy"}, 0.3) or {}
+    if suffix == ".xlsx":
+        keys["sheet"] = "hourly"
 
     def stamps(times):
         if "timezone" in keys:
             return times.tz_convert(keys["timezone"]).strftime("%d/%m/%Y %H:%M")
+        if suffix == ".parquet":
+            return times
         return np.datetime_as_string(times.tz_convert(None).to_numpy(), "m", "UTC")
 
     def write(path, tilt):
@@ -565,13 +564,15 @@ def table(d, name, columns, reading=()):
             rows = pd.concat([rows.assign(zone="ours"), rows[:24].assign(zone="theirs")])
         if "missing" in keys:
             rows.iloc[1000, -1 - ("where" in keys)] = np.nan
-        if "sheet" in keys:
+        if suffix == ".parquet":
+            return rows.to_parquet(path, index=False)
+        if suffix == ".xlsx":
             return rows.to_excel(path, sheet_name=keys["sheet"], index=False)
         style = {key: keys[key] for key in ("encoding", "decimal") if key in keys}
         separator = ";" if "decimal" in keys else ","
         rows.to_csv(path, index=False, sep=separator, na_rep="ERR", float_format="%.9g", **style)
 
-    return keys | {"file": d.file(name + (".xlsx" if "sheet" in keys else ".csv"), write)}
+    return keys | {"file": d.file(name + suffix, write)}
 
 
 @cache
@@ -594,7 +595,7 @@ def use(seed, zone):
 def paid_prices(d, rise=0.2):
     """From halfway through the record, the evening is dearer."""
     times = hours(d.zone)
-    return d.usual_price * (1 + rise * ((times.month > 4) & (times.hour >= 16) & (times.hour < 21)))
+    return d.usual_price * (1 + rise * ((times.month > 3) & (times.hour >= 16) & (times.hour < 21)))
 
 
 # In the order drawn. A table may look at those above it.

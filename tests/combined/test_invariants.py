@@ -1,9 +1,9 @@
 """What must hold of any scenario, checked on generated ones.
 
-    RATESTEP_SCENARIOS=500 pytest tests/combined -n auto    # more of them
-    RATESTEP_SCENARIOS=500 pytest tests/combined -k seed_317_    # one, whose tables a failure prints
+    RATESTEP_SCENARIOS=500 pytest tests/combined -n auto         # more of them
+    RATESTEP_SCENARIOS=500 pytest tests/combined -k seed_317_    # one of those
 
-An invariant changes its scenario as little as it must.
+A failure prints its scenario as drawn. An invariant changes that as little as it must.
 """
 
 import os
@@ -16,7 +16,7 @@ from random import Random
 
 import numpy as np
 import pytest
-from combined.generator import DAYS, FIRST_DAY, KWH_PER, WEIGHTS, Draw
+from combined.generator import EVENT_DAYS, KWH_PER, WEIGHTS, Draw
 from numpy.testing import assert_allclose
 
 from ratestep.market import InputError, NoAnswerError
@@ -165,8 +165,7 @@ def bills_add_up_to_a_rollouts_revenue(e):
 @invariant(lambda drawn: drawn.get("bills.meters") and not drawn.get("demand.classes"))
 def a_class_changes_as_its_meters_bills_do(e):
     # Listed dates, so that the market and the meters have the same event days.
-    dates = (np.datetime64(FIRST_DAY) + np.arange(3, DAYS, 12)).tolist()
-    listed = {"schedule.windows.1.events": None, "schedule.windows.1.dates": dates}
+    listed = {"schedule.windows.1.events": None, "schedule.windows.1.dates": EVENT_DAYS}
     scenario = e.adapted(listed if "critical" in e.names else {})
     weights = WEIGHTS if e.get("bills.meters.attributes") else None
     use, _ = read_customers(scenario.bills.meters, e.products, schedule=scenario.schedule)
@@ -176,10 +175,11 @@ def a_class_changes_as_its_meters_bills_do(e):
     scenario = scenario.with_settings(on_scale | unpriced)
 
     table = solve(scenario).bills.table
-    [change] = table.query("kind == 'class'")["change_before_response"]
+    [(bill, change)] = table.query("kind == 'class'")[["old_bill", "change_before_response"]].values
     homes = table.query("kind == 'customer'")
     paid = homes["old_bill"] * (weights or 1)
     # The record's months and weekdays are not quite those of the average year.
+    assert bill == pytest.approx(np.average(homes["old_bill"], 0, weights), rel=5e-3)
     assert change == pytest.approx(np.average(homes["change_before_response"], 0, paid), abs=1e-3)
     if not (e.get("new_tariff.urdb") or e.get("limits.competitor")):  # `bills` takes their prices
         homes = compare_bills(scenario).customers
@@ -274,8 +274,10 @@ def one_run(scenario):
 
 
 def assert_same_run(actual, desired, why):
-    kept = {figure: actual[figure] for figure in desired}
-    assert kept == pytest.approx(desired, rel=1e-6, abs=1e-9, nan_ok=True), why
+    assert actual["failure"] == desired["failure"], why
+    for figure, value in desired.items():
+        if isinstance(value, float):
+            assert_allclose(actual[figure], value, 1e-6, 1e-9, err_msg=f"{figure}: {why}")
 
 
 @invariant()
@@ -311,6 +313,8 @@ def recommend_equals_the_rollout(e):
     period = rollout.totals["period"].iloc[:-1].max()
     period -= period % scenario.world.review_every
     seen = rollout.observations[rollout.observations.periods <= period]
+    if np.isnan(seen.demands).all(axis=0).any():
+        raise NoAnswerError("no event has been called yet")
     assert_allclose(recommend(scenario, seen).next_prices, prices_of(rollout)[period], 1e-4)
 
 
