@@ -12,7 +12,7 @@ from typing import Protocol, Self
 import numpy as np
 from scipy.linalg import eigh, null_space
 
-from ..common.arrays import Array
+from ..common.arrays import Array, solve
 from ..market import Demand, Optimum, Review
 from ..market.calendar.day_types import DayTypes
 from ..market.search.newton import newton_metric
@@ -79,7 +79,7 @@ class Stakes:
         slopes = free.T @ (np.array(gradients) - state.gradient(weights)).T / NUDGE
         curvature = free.T @ newton_metric(state, weights, limits) @ free
         curvature = (curvature + curvature.T) / 2
-        return cls(posterior, free, curvature, np.linalg.solve(curvature, slopes))
+        return cls(posterior, free, curvature, solve(curvature, slopes))
 
     @property
     def cost_of_error(self) -> Array:

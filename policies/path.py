@@ -136,7 +136,9 @@ def _improved(
             )
             if (loss := sum(losses)) < least:
                 best, least = path, loss
-            moved = allowed.best(path.ravel(), np.concatenate(gradients), block_diag(*metrics))
+            moved = allowed.best(
+                path.ravel(), np.concatenate(gradients), np.asarray(block_diag(*metrics))
+            )
             last, path = path, moved.reshape(path.shape)
             if (np.abs(path - last) / change_basis(last)).max() < _SETTLED:
                 return path if loss <= least else best
@@ -175,7 +177,8 @@ class _Smooth(NamedTuple):
 def _chained(start: Array, legs: Sequence[Leg], limits: Constraints) -> Constraints:
     """The limits and caps of every leg, on all their prices laid end to end."""
     count = len(start)
-    rows = block_diag(np.zeros((0, count)), *(np.r_[leg.pace.now, limits.rows] for leg in legs))
+    blocks = [np.r_[leg.pace.now, limits.rows] for leg in legs]
+    rows = np.asarray(block_diag(np.zeros((0, count)), *blocks))
     first = 0
     for place, leg in enumerate(legs):
         rows[first : first + len(leg.pace.now), place * count : (place + 1) * count] = (

@@ -43,7 +43,7 @@ def report(advice: Recommendation) -> Report:
         "marginal_cost": ("Marginal cost", price),
     }
     if (learning := products["for_learning"].abs()).max() > 5e-4:
-        most = products.loc[learning.idxmax()]
+        most = products.iloc[int(learning.argmax())]
         prices["for_learning"] = ("Change for learning", change)
         answer.append(
             "Part of this step is there to learn from. That part is largest for "

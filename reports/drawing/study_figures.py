@@ -84,7 +84,9 @@ def regret(study: Study) -> Figure:
         (study.paths["series"] == "regret_floor") & (study.paths["cell"] < MOST_LINES)
     ]
     by_cell = floors.pivot_table("median", "period", "cell")
-    distinct = by_cell.T[~(by_cell / by_cell.abs().max(axis=None)).round(3).T.duplicated()]
+    distinct = by_cell.T[
+        ~(by_cell / (by_cell.abs().to_numpy().max(initial=0) or 1)).round(3).T.duplicated()
+    ]
     for cell, floor in distinct.iterrows():
         colour = INK if len(distinct) == 1 else style.COLOURS[int(str(cell))]
         (line,) = axes.plot(floor, color=colour, **style.DASHED)

@@ -93,8 +93,9 @@ def _as_earlier(cells: list[Cell], runs: int) -> Iterator[str]:
     arrays: dict[str, list[np.ndarray]] = {"customers": [], "replayed": [], "hourly": []}
     for case in (cell.case for cell in cells):
         if case.scenario.enrolment:
-            ledger = opened_supplier(case.known, case.demand, parts.cost).ledger
-            kinds = case.meters if isinstance(case.meters, Sample) else Population.of(case, ledger)
+            supplier, kinds = opened_supplier(case.known, case.demand, parts.cost), case.meters
+            if not isinstance(kinds, Sample):
+                kinds = Population.of(case, supplier, order=np.arange(len(supplier.tariff)))
             arrays["customers"].append(np.c_[kinds.shares, kinds.kwh].round(6))
         if load := replayed_load(case):
             arrays["replayed"].append(np.nan_to_num(load.demands))

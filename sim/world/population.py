@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from ...billing.ledger import Ledger
 from ...case.case import Case
 from ...case.records import needed
 from ...case.typical import typical_sizes
@@ -14,6 +13,7 @@ from ...common.arrays import Array, Index
 from ...market import InputError
 from ...market.units import DAYS_PER_MONTH
 from ...market.values.customer_noise import CustomerNoise
+from ...utility.supplier import Supplier
 
 _SHAPES = 16  # of load, for each size of typical customer
 _SHAPE_SPREAD = 0.27  # in the log of each product's use; from London homes of one size
@@ -37,8 +37,16 @@ class Population:
     noise: CustomerNoise
 
     @classmethod
-    def of(cls, case: Case, ledger: Ledger) -> Self:
+    def of(cls, case: Case, supplier: Supplier, order: Index | None = None) -> Self:
+        """Shapes of load are dealt to the products in `order`.
+
+        By default that is from the cheapest, so that the order of listing them does not matter.
+        """
+        ledger = supplier.ledger
         assert ledger.today is not None
+        if order is None:
+            sold = np.sum([*ledger.today.by_class.values()], axis=0)
+            order = np.lexsort([sold, supplier.cost.marginal(sold)])
         if None in ledger.counts.values():
             raise InputError(
                 "[enrolment] needs the number of customers, since a wave's noise falls with its "
@@ -57,7 +65,7 @@ class Population:
                 shares, rows = np.full(len(sizes), 1 / len(sizes)), np.zeros(len(sizes), np.intp)
             if sample is None or sample is not meters:
                 kwh, shares, rows = (
-                    _in_shapes(kwh),
+                    _in_shapes(kwh[:, order])[:, order.argsort()],
                     shares.repeat(_SHAPES) / _SHAPES,
                     rows.repeat(_SHAPES),
                 )

@@ -34,7 +34,7 @@ class Setup:
         _check(case, parts)
         supplier = opened_supplier(case.known, case.demand, parts.cost)
         if case.scenario.enrolment:
-            Population.of(case, supplier.ledger)  # refused now, if it cannot be drawn from
+            Population.of(case, supplier)  # refused now, if it cannot be drawn from
         with one_thread():
             return cls(case, parts, supplier, unfold(case.scenario.world, supplier, case.demand))
 

@@ -31,7 +31,7 @@ class WavedWorld(World):
         super().__init__(case, supplier, truth, seed)
         ledger = supplier.ledger
         population, customers = (
-            Population.of(case, ledger),
+            Population.of(case, supplier),
             sum(c or 0 for c in ledger.counts.values()),
         )
         self.cohorts = cohorts = Cohorts(case.scenario, population, customers, seed)

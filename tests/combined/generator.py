@@ -14,7 +14,6 @@ from random import Random
 import numpy as np
 import pandas as pd
 
-from ratestep.readers import DataSource
 from ratestep.sim import Scenario
 
 KWH_PER = {"kWh": 1, "MWh": 1e3, "GWh": 1e6, "TWh": 1e9}
@@ -63,6 +62,11 @@ class Draw(Random):
         self.folder.mkdir(exist_ok=True)
         for each in [name] if name else self.files:
             self.files[each](self.folder / each, tilt)
+
+    @property
+    def named_files(self):
+        """Not those that were drawn for a key that was then left out."""
+        return [name for name in self.files if name in str(self.tables)]
 
     def file(self, name, writer):
         self.files[name] = writer
@@ -340,10 +344,11 @@ def estimator(d):
 
 def policy(d):
     method = d.pick(*["staged"] * 5, "markup", "newton", "gradient", "schedule", "none")
+    method = d.pick(*[method] * 6, "lookahead", "lookahead", "thompson")
     return {
         "method": method,
         "prices": [d.new_prices(), d.new_prices()] if method == "schedule" else None,
-        **d.some(alpha=d.pick(0.2, 0.5, "auto"), max_change=d.uniform(0.08, 0.2)),
+        **d.some(alpha=d.pick(0.2, 0.5, "auto", [0.2, 0.4]), max_change=d.uniform(0.08, 0.2)),
         **d.some(
             0.15,
             guard=False,
@@ -390,6 +395,7 @@ def world(d):
     start = d.day(20)
     when = d.one_of(period=d.randint(2, 3), date=start + timedelta(15))
     event = when | d.pick({"demand": d.uniform(0.9, 1.2)}, {"cost": d.uniform(0.9, 1.2)})
+    event |= d.some(days=d.randint(2, 12))
     level = "q0" if d.get("demand.q0") else "base_quantities"
     replay = d.get("data") and d.chance(0.3)
     return {
@@ -443,8 +449,7 @@ def data(d):
             paid = table(d, "arms", lambda: {"flat": paid_prices(d, 0), "timed": paid_prices(d)})
             source |= {"arm": "tariff", "price_file": paid, **attributes(d)}
         return source
-    can_state_size = "customers" in DataSource.model_fields
-    part = d.chance(0.3) and can_state_size
+    part = d.chance(0.3)
     covered = d.customers // 10 if part else d.customers
     series = {
         "load": lambda: use(d.number, d.zone).mean(axis=0) * covered / 1000,

@@ -37,6 +37,7 @@ def test_every_key_is_drawn():
     scenarios = [Draw(seed, Path("unwritten")).scenario() for seed in range(500)]
     allowed, drawn = set(keys_allowed(Scenario)), set(keys_stated(scenarios))
     assert drawn <= allowed, "the walk through Scenario misses some tables"
+    allowed.remove("DataSource.observations_file")  # a rollout writes it, in test_invariants.py
     assert not allowed - drawn, f"draw {sorted(allowed - drawn)} in generator.py"
 
 

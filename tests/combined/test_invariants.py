@@ -315,7 +315,11 @@ def recommend_equals_the_rollout(e):
     seen = rollout.observations[rollout.observations.periods <= period]
     if np.isnan(seen.demands).all(axis=0).any():
         raise NoAnswerError("no event has been called yet")
-    assert_allclose(recommend(scenario, seen).next_prices, prices_of(rollout)[period], 1e-4)
+    if e.number % 2:  # by way of the file that a rollout writes
+        seen.to_frame().to_csv(file := e.folder / "observations.csv", index=False)
+        scenario, seen = scenario.with_settings({"data.observations_file": file}), None
+    posted, tick = prices_of(rollout)[period], e.get("limits.tick") or 0  # rounding can tip
+    assert_allclose(recommend(scenario, seen).next_prices, posted, 1e-4, 1.001 * tick)
 
 
 @invariant(lambda drawn: drawn.get("data") and drawn.number % 3 == 0)  # a search is slow
@@ -381,9 +385,9 @@ def a_key_that_matters_changes_the_fingerprint(e):
                 assert_same_run(one_run(changed), one_run(e.scenario()), f"{key} matters")
 
 
-@invariant(lambda drawn: drawn.files)
+@invariant(lambda drawn: drawn.named_files)
 def any_file_changes_the_fingerprint(e):
-    name, original = Random(e.number).choice(list(e.files)), e.fingerprint
+    name, original = Random(e.number).choice(e.named_files), e.fingerprint
     try:
         e.write(name, tilt=1.05)
         assert fingerprint(e.scenario()) != original, f"{name} changed"

@@ -77,9 +77,7 @@ def test_under_a_cap_on_bills_the_floor_can_be_posted_and_is_not_beaten(monkeypa
     monkeypatch.setattr(floor, "_best_prices", lambda *of: paths.append(best(*of)) or paths[-1])
     planned = simulate(scenario, policy=Lookahead())
     posted = simulate(scenario, policy=FixedSchedule(paths[-1][1:]))
-    assert posted.regret == pytest.approx(
-        planned.regret_floor, rel=0.01
-    )  # the mix of use is a guess
+    assert posted.regret == pytest.approx(planned.regret_floor, rel=0.01)
     assert planned.regret_floor < planned.regret < simulate(scenario).regret
 
 

@@ -138,7 +138,7 @@ def test_a_group_strays_as_its_customers_do_over_the_root_of_their_number():
     long = {"enrolment.lasting_days": 10, "world.periods": 60}
     plan = scenario(stated, long, waves((2, 0.25), (3, 0.5), (4, 0.75)))
     case = load_case(plan)
-    population = Population.of(case, opened_supplier(case.known, case.demand).ledger)
+    population = Population.of(case, opened_supplier(case.known, case.demand))
     found = CustomerNoise.of(Cohorts(plan, population, 6400, seed=0).factors.swapaxes(0, 1))
     assert found == pytest.approx((0.03, 0.06, 10, CustomerNoise().shared), rel=0.15)
 
