@@ -9,13 +9,14 @@ from ...billing.ledger import Group
 from ...case.case import Case
 from ...common.arrays import Array
 from ...market import Market
+from ...market.demand.keener import keener
 from ...market.values.sales import Sales
 from ...market.values.trial import Trial
 from ...market.welfare import MarketState
 from ...utility.supplier import Supplier
 from .cohorts import Cohorts
 from .customers import Customers
-from .enrolled import Waves, keener, partly_enrolled
+from .enrolled import Waves, partly_enrolled
 from .population import Population
 from .selection import Selection
 from .truth import Standing

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from ratestep.case.parts import Parts
 from ratestep.case.preparing import load_case
 from ratestep.market import CESDemand, ExponentialDemand, InputError, elasticities
+from ratestep.market.demand.keener import keener
 from ratestep.market.values.customer_noise import CustomerNoise
 from ratestep.reports import save
 from ratestep.reports.page import report_on
@@ -17,7 +18,6 @@ from ratestep.scenario.tables.enrolment import EnrolmentSection
 from ratestep.sim import fit, load_scenario, recommend, simulate, study
 from ratestep.sim.simulation import begin, finish
 from ratestep.sim.world.cohorts import Cohorts, chances_of_joining
-from ratestep.sim.world.enrolled import keener
 from ratestep.sim.world.population import Population
 from ratestep.sim.world.setup import Setup
 from ratestep.utility.books import Bookkeeper
