@@ -27,6 +27,7 @@ from .records import Data, Records, attempt, needed, read_records
 from .sampling import noise_of
 from .scale import scaled
 from .system_load import average_day, daily_load, hourly_load
+from .volunteers import elasticities_with_a_choice
 
 
 def load_case(
@@ -73,6 +74,9 @@ def prepare(scenario: Scenario, records: Records, demand: Demand | None = None) 
             remarks += seen.notes
     if settings or {*remarks} != {*scenario.notes}:
         scenario = scenario.with_settings(settings | {"notes": list(dict.fromkeys(remarks))})
+    menu = Menu.of(scenario.products, prices, day_types(scenario.schedule, scenario.products))
+    if settings := elasticities_with_a_choice(scenario, menu):
+        scenario = scenario.with_settings(settings)
 
     world, meters = scenario.world, records.meters
     known = Known(

@@ -2,6 +2,9 @@
 
 Across residential pilots, use in the peak window changed by −0.011 − 0.065 ln(peak price / off-peak
 price). With enabling technology, such as smart thermostats, the slope was −0.111.
+
+Those pilots pool volunteers with customers who were moved by default. With that as a term, it
+was −0.028 − 0.058 ln(ratio), or a slope of −0.105 with technology, plus 0.039 under opt-out.
 """
 
 from collections.abc import Callable
@@ -19,6 +22,8 @@ Curve = Literal["arcturus", "arcturus-technology"]
 
 _INTERCEPT = -0.011
 _SLOPES: dict[Curve, float] = {"arcturus": -0.065, "arcturus-technology": -0.111}
+_INTERCEPTS_BY_CHOICE = {"opt-in": -0.028, "opt-out": -0.028 + 0.039}
+_SLOPES_WITH_A_CHOICE: dict[Curve, float] = {"arcturus": -0.058, "arcturus-technology": -0.105}
 MATCHED_RATIO = 3.0
 
 
@@ -31,9 +36,11 @@ class PeakResponse(NamedTuple):
     change: float
 
 
-def peak_change(curve: Curve, ratio: float) -> float:
-    """Against a flat price, which itself changes nothing."""
-    return _INTERCEPT + _SLOPES[curve] * log(ratio) if ratio > 1 + 1e-9 else 0.0
+def peak_change(curve: Curve, ratio: float, choice: str = "mandatory") -> float:
+    """Against a flat price, which itself changes nothing. With a `choice`, of those who join."""
+    slopes = _SLOPES_WITH_A_CHOICE if choice in _INTERCEPTS_BY_CHOICE else _SLOPES
+    change = _INTERCEPTS_BY_CHOICE.get(choice, _INTERCEPT) + slopes[curve] * log(ratio)
+    return min(change, 0.0) if ratio > 1 + 1e-9 else 0.0
 
 
 def peak_response(
@@ -60,6 +67,7 @@ def matching_elasticity(
     prices: Array,
     quantities: Array,
     types: DayTypes,
+    choice: str,
 ) -> float:
     """The elasticity at which a revenue-neutral move from a flat price to 3:1 lands on the curve.
 
@@ -77,7 +85,7 @@ def matching_elasticity(
     def miss(elasticity: float) -> float:
         demand = having(elasticity)
         before, after = (types.shares @ demand.quantities(types.offers(each)) for each in tariffs)
-        return after[peak] / before[peak] - 1 - peak_change(curve, MATCHED_RATIO)
+        return after[peak] / before[peak] - 1 - peak_change(curve, MATCHED_RATIO, choice)
 
     try:
         return float(brentq(miss, -1.0, -0.005, xtol=1e-10))  # pyright: ignore[reportArgumentType]

@@ -1,7 +1,6 @@
 """The `[demand]` table, one class for each model. A prior and a customer class use them too."""
 
 from dataclasses import dataclass
-from functools import partial
 from itertools import compress
 from typing import Annotated, Any, Literal, Self
 
@@ -24,6 +23,7 @@ from ...market import (
 )
 from ...market.calendar.day_types import DayTypes
 from ...market.demand.arcturus import Curve, matching_elasticity
+from ...market.demand.keener import keener
 
 MAX_WILLINGNESS_PRODUCTS = 24
 MAX_CORRELATED_PRODUCTS = 8  # with a full matrix, which needs many more integration points
@@ -144,13 +144,16 @@ class Calibrated(Section):
     def build(self, menu: Menu) -> Demand:
         return self._having(menu, self.elasticity_for(menu))
 
-    def elasticity_for(self, menu: Menu) -> float:
-        """As stated, or as the named curve implies for these products."""
+    def elasticity_for(self, menu: Menu, choice: str = "mandatory", keenness: float = 1.0) -> float:
+        """As stated, or such that those who join land on the named curve, for these products."""
         if not isinstance(self.elasticity, str):
             return self.elasticity
         types = menu.calendar or DayTypes.uniform(len(menu.products))
-        having = partial(self._having, menu)
-        return matching_elasticity(self.elasticity, having, *self._today(menu), types)
+
+        def joiners(elasticity: float) -> Demand:
+            return keener(self._having(menu, elasticity), menu.prices, keenness)
+
+        return matching_elasticity(self.elasticity, joiners, *self._today(menu), types, choice)
 
     def _having(self, menu: Menu, elasticity: float) -> Demand:
         prices, quantities = self._today(menu)
