@@ -1,4 +1,4 @@
-"""The tables that only a study reads."""
+"""The tables of a study: what is uncertain, and what may go wrong."""
 
 from typing import Self
 
@@ -24,7 +24,25 @@ class UncertaintySection(Section):
         return self
 
 
+class CustomerLimit(Section):
+    """In no year may more than a `share` of customers see their bill `rise` by more than that."""
+
+    rise: NonNegativeFloat = 0.10
+    share: float = Field(ge=0, lt=1)
+
+
 class RiskSection(Section):
+    customers: CustomerLimit | None = None
     bill_increase: NonNegativeFloat | None = None
     revenue_shortfall: NonNegativeFloat | None = None
     chance: float = Field(default=0.05, gt=0, lt=1)
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """Those that are stated, by the figure of a study that each one bounds."""
+        stated = {
+            "customers_over": self.customers and self.customers.share,
+            "bill_increase": self.bill_increase,
+            "revenue_shortfall": self.revenue_shortfall,
+        }
+        return {name: limit for name, limit in stated.items() if limit is not None}

@@ -21,7 +21,7 @@ def _waves(card: Scorecard) -> Iterator[Wave]:
     share, members = 0.0, {}
     for period in card.periods:
         assert period.waves is not None
-        now, figures = period.waves
+        now, figures, *_ = period.waves
         if figures.enrolled > share:
             joiners = {name: row - members.get(name, 0) for name, row in now.members.items()}
             yield Wave(_protected(card, period.number), figures.enrolled - share, joiners)

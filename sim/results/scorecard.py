@@ -25,13 +25,14 @@ from ..world.enrolled import Enrolled
 from ..world.period import Period
 from ..world.scaling import as_weathered
 from ..world.setup import Setup
+from .bill_changes import BillChanges, limit_on_rises, yearly_bill_changes
 from .convergence import RECENT_STEPS, Outcome, classify, distance, settling_period
 from .floor import unavoidable_losses
 
 
 @dataclass(frozen=True, eq=False)
 class Scorecard:
-    """Every list and array has an entry for each period, but for the two by day.
+    """Lists and arrays have an entry for each period, unless they say otherwise.
 
     Attributes:
         old_tariff_use: By day of the rollout, under the same noise and weather.
@@ -151,6 +152,16 @@ class Scorecard:
         with one_thread():
             losses = unavoidable_losses(self.supplier, self.periods, world.first_repriced)
         return world.days_per_period * losses.cumsum()
+
+    @cached_property
+    def bill_changes(self) -> list[BillChanges]:
+        """By year."""
+        return yearly_bill_changes(self.setup, self.periods)
+
+    @property
+    def customers_over(self) -> float:
+        """The share of all customers whose bill rose by more than the limit, in the worst year."""
+        return max(year.share_over(limit_on_rises(self.scenario)) for year in self.bill_changes)
 
     @property
     def requirement_gap(self) -> float:

@@ -52,6 +52,7 @@ class Figures(NamedTuple):
     welfare_gain: float
     cost_saving: float
     bill_increase: float
+    customers_over: float
     revenue_shortfall: float
     requirement_gap: float
     closing_balance: float
@@ -201,6 +202,7 @@ def _figures(card: Scorecard, gradual: float, regret: float, floor: float) -> di
         welfare_gain=float(np.mean(welfare)),
         cost_saving=float(np.mean([old.cost - new.cost for new, old in pairs])),
         bill_increase=_bill_increase(card),
+        customers_over=card.customers_over,
         revenue_shortfall=max(-balances.min(), 0.0),
         requirement_gap=card.requirement_gap,
         closing_balance=balances[-1],

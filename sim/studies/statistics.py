@@ -65,9 +65,8 @@ def summarise(cell: Cell, baseline: Cell) -> dict[str, Any]:
 def breaches(runs: Sequence[Run], risk: RiskSection) -> np.ndarray:
     """Which runs broke a stated limit. One that failed or diverged counts as having done so."""
     broke = np.array([run.outcome in (FAILED, "diverged") for run in runs])
-    for name in ("bill_increase", "revenue_shortfall"):
-        if (limit := getattr(risk, name)) is not None:
-            broke |= figure(runs, name) > limit + 1e-12
+    for name, limit in risk.limits.items():
+        broke |= figure(runs, name) > limit + 1e-12
     return broke
 
 

@@ -34,8 +34,12 @@ class Enrolled(NamedTuple):
 
 
 class Waves(NamedTuple):
+    """`customers` and `joined` count each kind in the population: all, and those now enrolled."""
+
     enrolment: Enrolment
     figures: Enrolled
+    customers: Array
+    joined: Array
 
 
 def partly_enrolled(

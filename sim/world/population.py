@@ -1,4 +1,4 @@
-"""The customers from whom a rollout's waves are drawn: metered ones, or else typical ones."""
+"""The customers of a rollout, by kind: metered ones, or else typical ones."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,11 +6,10 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
+from ...billing.ledger import Ledger
 from ...case.case import Case
-from ...case.records import needed
 from ...case.typical import typical_sizes
 from ...common.arrays import Array, Index
-from ...market import InputError
 from ...market.units import DAYS_PER_MONTH
 from ...market.values.customer_noise import CustomerNoise
 from ...utility.supplier import Supplier
@@ -47,12 +46,7 @@ class Population:
         if order is None:
             sold = np.sum([*ledger.today.by_class.values()], axis=0)
             order = np.lexsort([sold, supplier.cost.marginal(sold)])
-        if None in ledger.counts.values():
-            raise InputError(
-                "[enrolment] needs the number of customers, since a wave's noise falls with its "
-                "size; set tariff.customers, or customers in every class."
-            )
-        kinds, meters = [], needed(case.meters)
+        kinds, meters = [], case.meters
         for place, (name, count) in enumerate(ledger.counts.items()):
             if sample := ledger.samples.get(name):
                 kwh, shares, rows = sample.kwh, sample.shares, np.arange(len(sample.kwh))
@@ -74,6 +68,14 @@ class Population:
         return cls(
             counts / counts.sum(), kwh, classes, rows, case.customer_noise or CustomerNoise()
         )
+
+    def bills(self, ledger: Ledger, period: int, prices: Array) -> Array:
+        """A month's at today's use: each kind's energy, and the rest of its row in the ledger."""
+        bills = self.kwh @ (prices if ledger.own is None else prices * ledger.own)
+        for place, name in enumerate(ledger.counts):
+            kinds, others = self.classes == place, ledger.bills(name, period, prices)[:, 1:]
+            bills[kinds] += others.sum(axis=1)[self.billed_as[kinds]]
+        return bills
 
 
 def _in_shapes(by_size: Array) -> Array:

@@ -21,7 +21,7 @@ class Selection:
         self._worst_rises = np.zeros_like(self._last_bills)
 
     def bill_changes(self, prices: Array, period: int) -> Array:
-        return _rises(self._bills(prices, period), self._old_bills)
+        return rises(self._bills(prices, period), self._old_bills)
 
     def close(
         self, period: int, prices: Array, offered: list[int], enrolment: Enrolment
@@ -54,8 +54,8 @@ class Selection:
         )
 
     def _shock(self, bills: Array, groups: Mask) -> float:
-        rises = _rises(bills, self._last_bills[groups])
-        self._worst_rises[groups] = np.maximum(self._worst_rises[groups], rises)
+        risen = rises(bills, self._last_bills[groups])
+        self._worst_rises[groups] = np.maximum(self._worst_rises[groups], risen)
         self._last_bills[groups] = bills
         counts, joined = self._cohorts.counts, self._cohorts.joined
         values = np.append(self._worst_rises, 0)
@@ -63,15 +63,9 @@ class Selection:
         return float(np.quantile(values, _SHOCKED, weights=weights, method="inverted_cdf"))
 
     def _bills(self, prices: Array, period: int) -> Array:
-        """Each kind's own energy, and the other charges of the row that it is billed as."""
-        ledger, population = self._ledger, self._cohorts.population
-        bills = population.kwh @ (prices if ledger.own is None else prices * ledger.own)
-        for place, name in enumerate(ledger.counts):
-            kinds, others = population.classes == place, ledger.bills(name, period, prices)[:, 1:]
-            bills[kinds] += others.sum(axis=1)[population.billed_as[kinds]]
-        return bills
+        return self._cohorts.population.bills(self._ledger, period, prices)
 
 
-def _rises(bills: Array, before: Array) -> Array:
+def rises(bills: Array, before: Array) -> Array:
     """As shares. A net exporter's counts as zero."""
     return np.where(before > 0, share_of(bills - before, before), 0.0)

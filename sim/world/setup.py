@@ -5,6 +5,7 @@ from typing import Self
 
 from ...case.case import Case
 from ...case.parts import Parts
+from ...case.records import needed
 from ...common.randomness import stream
 from ...common.threads import one_thread
 from ...market import InputError
@@ -27,20 +28,23 @@ class Setup:
     case: Case
     parts: Parts
     supplier: Supplier
+    population: Population
     truth: list[Standing]
 
     @classmethod
     def of(cls, case: Case, parts: Parts) -> Self:
         _check(case, parts)
         supplier = opened_supplier(case.known, case.demand, parts.cost)
-        if case.scenario.enrolment:
-            Population.of(case, supplier)  # refused now, if it cannot be drawn from
+        _check_customers(case)
         with one_thread():
-            return cls(case, parts, supplier, unfold(case.scenario.world, supplier, case.demand))
+            truth = unfold(case.scenario.world, supplier, case.demand)
+        return cls(case, parts, supplier, Population.of(case, supplier), truth)
 
     def world(self, seed: int) -> World:
-        kind = WavedWorld if self.case.scenario.enrolment else World
-        world = kind(self.case, self.supplier, self.truth, seed)
+        parts = self.case, self.supplier, self.truth, seed
+        world = (
+            WavedWorld(*parts, self.population) if self.case.scenario.enrolment else World(*parts)
+        )
         for number, process in enumerate(self.parts.processes or ()):
             world.env.process(started(process, Controls(world, stream(seed, "processes", number))))
         return world
@@ -48,6 +52,22 @@ class Setup:
     def utility(self, world: World) -> Utility:
         estimator = self.parts.estimator or estimator_for(self.case.known, world.demand_now)
         return Utility(self.supplier, estimator, self.parts.policy, world.seed)
+
+
+def _check_customers(case: Case) -> None:
+    scenario, counts = case.scenario, case.known.customers
+    limited = scenario.risk and scenario.risk.customers
+    if scenario.enrolment or limited:
+        needed(case.meters)
+    if scenario.enrolment and None in counts.values():
+        raise InputError(
+            "[enrolment] needs the number of customers, since a wave's noise falls with its "
+            "size; set tariff.customers, or customers in every class."
+        )
+    if limited and len(counts) > 1 and None in counts.values():
+        raise InputError(
+            "risk.customers is a share of all customers; set customers in every class."
+        )
 
 
 def _check(case: Case, parts: Parts) -> None:

@@ -28,13 +28,17 @@ OFFER = (NEW_PRICES + CONSUMPTION) / 2
 class WavedWorld(World):
     """Each wave is a process that wakes once, to offer its cohort the prices then in force."""
 
-    def __init__(self, case: Case, supplier: Supplier, truth: list[Standing], seed: int) -> None:
+    def __init__(
+        self,
+        case: Case,
+        supplier: Supplier,
+        truth: list[Standing],
+        seed: int,
+        population: Population,
+    ) -> None:
         super().__init__(case, supplier, truth, seed)
         ledger = supplier.ledger
-        population, customers = (
-            Population.of(case, supplier),
-            sum(c or 0 for c in ledger.counts.values()),
-        )
+        customers = sum(count or 0 for count in ledger.counts.values())
         self.cohorts = cohorts = Cohorts(case.scenario, population, customers, seed)
         self.selection, self.enrolment = Selection(cohorts, ledger), cohorts.enrolment(ledger)
         self._volunteers = cache(self._were_all_volunteers)
@@ -120,5 +124,6 @@ class WavedWorld(World):
             joiners._replace(use=self._sales(self._used[:, days] - stayed)),
             stayers._replace(use=self._sales(stayed)),
         ]
-        waves = Waves(enrolment, self.selection.close(number, prices, list(self._moved), enrolment))
+        figures = self.selection.close(number, prices, list(self._moved), enrolment)
+        waves = Waves(enrolment, figures, self.cohorts.counts.sum(0), self.cohorts.joined.sum(0))
         return groups, partly_enrolled(ledger, number, enrolment, new, old), new, waves
