@@ -6,9 +6,7 @@ import numpy as np
 
 from ..common.arrays import Mask
 from .cells.columns import (
-    BLOCK_COLUMN,
     EXPORT,
-    FILE_COLUMN,
     METERS,
     NOT_ENERGY,
     PRODUCT,
@@ -16,7 +14,7 @@ from .cells.columns import (
     words,
 )
 from .cells.numerals import is_numeric
-from .cells.table import Table, counted, listing
+from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, counted, listing
 from .cells.units import is_power, unit_declared
 from .times.lengths import line_up
 from .times.series import Labels

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from ..common.arrays import Array, Mask
 from ..common.progress import task
+from .advice import advised
 from .cells.quantities import demand_unit, read_demand, read_prices, read_temperatures
 from .cells.status import without_invalid
 from .cells.table import Table, counted
@@ -81,7 +83,18 @@ def interpret(
     table: Table, source: DataSource, products: Sequence[str] = (), zone: str | None = None
 ) -> Readings:
     """Understand a table. `zone` is the one to assume if neither it nor `source` states any."""
-    headings = table.names
+    table = replace(table, source=source)
+    return advised(partial(_interpret, products=products, zone=zone), table, _total)
+
+
+def _total(readings: Readings) -> str:
+    kwh = np.nansum(readings.series.values["kwh"])
+    return f"{kwh:,.0f} kWh" if abs(kwh) >= 1000 else f"{kwh:.4g} kWh"
+
+
+def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readings:
+    source, headings = table.source, table.names
+    assert isinstance(source, DataSource)
     table, times = read_times(made_long(table, source, products))
     roles = assign_roles(table, source, times, products)
     if not (wanted := demand_rows(table, times, roles.meter)).all():

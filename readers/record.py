@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..common.memo import memoised
 from ..market.calendar.schedule import Schedule
 from ..market.hourly_load import HourlyLoad
 from ..market.values.observations import Observations
+from .advice import advised
 from .days.arms import Assignment, read_assignment
 from .days.prices import Prices, read_price_file
 from .days.tally import Tally, tally
@@ -85,7 +86,7 @@ def read_data(
     table = open_table(source, "data", frame)
     if is_rollout(table, source):
         temperatures = read_temperature_file(source, zone or source.timezone or "UTC")
-        return RolloutRecord(read_rollout(table, products), temperatures)
+        return RolloutRecord(advised(partial(read_rollout, products=products), table), temperatures)
     readings = interpret(table, source, products, zone)
     del table  # its cells are most of the memory in use
     zone, assignment = zone or readings.zone, read_assignment(source, readings.meters)

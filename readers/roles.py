@@ -8,10 +8,9 @@ import pandas as pd
 
 from .cells import columns
 from .cells.columns import (
-    BLOCK_COLUMN,
+    ANCILLARY,
     DEMAND,
     EXPORT,
-    FILE_COLUMN,
     METERS,
     NOT_ENERGY,
     PRICE,
@@ -23,8 +22,9 @@ from .cells.columns import (
     named,
 )
 from .cells.numerals import is_numeric
-from .cells.table import Table, listing, pc
+from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, listing, pc
 from .cells.units import unit_in
+from .questions import Answer
 from .source import DataSource
 from .times.layout import is_by_day
 from .times.wall_times import Times, read_times
@@ -96,7 +96,8 @@ def assign_roles(table: Table, source: DataSource, times: Times, products: Seque
     if not (source.price_file or source.rates):
         price = columns.choose_price(table, free(meter, product))
         if source.price is None:
-            _note_wholesale(table, price, matching(matching(free(), PRICE), WHOLESALE))
+            markets = matching(matching(free(), PRICE), f"{WHOLESALE}|{ANCILLARY}")
+            _note_wholesale(table, price, markets)
     rest = free(meter, product, price)
     temperature = None
     if not source.temperature_file:
@@ -136,11 +137,11 @@ def _demand(table: Table, free: Sequence[str]) -> str:
         possible = matching(possible, "", but=EXPORT)
     likely = [name for name in possible if unit_in(name) or matching([name], DEMAND)]
     likely = matching(likely, "", but=EXPORT) or likely
-    if column := choose(table, "demand", likely, possible, matching(free, "forecast", but=PRICE)):
+    ranked = likely, possible, matching(free, "forecast", but=PRICE)
+    others = [Answer("if they are separate meters or zones", {"demand": "*"})]
+    if column := choose(table, "demand", *ranked, others=others):
         return column
-    raise table.fault(
-        f"no column looks like demand; set {table.key('demand')} to one of {listing(table.names)}."
-    )
+    raise columns.no_column(table, "demand", "demand")
 
 
 def _meter(table: Table, source: DataSource, times: Times, free: Sequence[str]) -> str | None:

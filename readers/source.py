@@ -57,7 +57,7 @@ class Source(Section):
     encoding: Annotated[str, AfterValidator(_checked_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
     missing: tuple[Text, ...] | None = None
-    where: dict[str, Text] | None = None
+    where: dict[str, Columns] | None = None
     time: Columns | None = None
     end: Columns | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
+from ..questions import Answer, Question, answers
 from ..times.stamps import is_clock
 from .numerals import is_numeric
 from .table import Table, fold, listing, places_of, squash
@@ -16,12 +17,11 @@ WHOLESALE = (
     r"^(?!.*retail).*(lb?mp|wholesale|spot|day.?ahead|market|clearing|imbalance|settlement|börse"
     r"|locational|\b(rrp|smp|mcp|spp|hoep|pool|epex|dam|system( \w+)? price)\b)"
 )
+ANCILLARY = r"\b(reg|regulation|regulating|ancillary|reserves?|capacity|balancing|spin(ning)?)\b"
 REVISION = r"revis|version|updat|modif|creat|publish|print|extract|insert|process|upload|issue"
 
 # The columns that stacking makes. No heading can clash with them, as headings are trimmed.
 VALUES, PRICES, PRODUCT, METERS, TIME_OF_DAY = "values ", "prices ", "product ", "meter ", "time "
-# Two more say which file, and which block of a file, a row is from. Options may name them.
-FILE_COLUMN, BLOCK_COLUMN = "file", "block"
 
 
 def words(name: str) -> str:
@@ -44,19 +44,27 @@ def named(table: Table, option: str, wanted: str | Sequence[str] | None) -> tupl
     return tuple(dict.fromkeys(names))
 
 
-def choose(table: Table, option: str, *preferences: Sequence[str]) -> str | None:
+def choose(
+    table: Table, option: str, *preferences: Sequence[str], others: Sequence[Answer] = ()
+) -> str | None:
     """The column that `option` names, or else the only one in the first list that has any."""
     if (wanted := getattr(table.source, option)) is not None:
         return next(iter(named(table, option, wanted)), None)
-    candidates = next((names for names in preferences if names), [None])
+    candidates = next((names for names in preferences if names), [])
     if len(candidates) > 1:
-        several = ', or, if they are separate meters or zones, to a list of them or "*"'
-        several *= option == "demand"
-        raise table.fault(
-            f"several columns could be the {option}; set {table.key(option)} to one of "
-            f"{listing([str(name) for name in candidates])}{several}."
+        raise table.ask(
+            f"several columns could be the {option}: {listing(candidates)}",
+            *answers("to take one", option, candidates),
+            *(others or [Answer("if none of these is", {option: ""})]),
         )
-    return candidates[0]
+    return next(iter(candidates), None)
+
+
+def no_column(table: Table, option: str, what: str) -> Question:
+    return table.ask(
+        f"no column looks like {what}, among {listing(table.names)}",
+        *answers("if one is", option, [name for name in table.names if name == name.strip()]),
+    )
 
 
 def matching(names: Sequence[str], pattern: str, but: str = "$^") -> list[str]:
@@ -69,7 +77,7 @@ def choose_price(
     """The price that customers paid, or with `wholesale` the market's."""
     if PRICES in table.names:
         return PRICES
-    parts = rf"congestion|loss|\b(id|code)\b|{EXPORT}"
+    parts = rf"congestion|loss|\b(id|code)\b|{EXPORT}|{ANCILLARY}"
     # A plain "Rate" of 1 or 2 is the number of a rate.
     codes = [n for n in matching(free, "^(rate|tariff)$") if "".join(table.sample(n)).isdecimal()]
     free = [name for name in free if name not in codes]

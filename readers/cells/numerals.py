@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from ..questions import MOST_CHOICES, Answer
 from .table import Table, cast_filled, listing, pc
 
 _LARGEST = 1e15
@@ -114,16 +115,21 @@ def _decimal_mark(table: Table, name: str, cells: list[str]) -> str:
         return "."
     if mark := _evident_mark(cell for other in table.names for cell in table.sample(other)):
         return mark
-    raise table.fault(
-        f"{marked[0]!r} in {table.heading(name)} could have a decimal mark or a thousands mark; "
-        f'set {table.key("decimal")} to "." or ",".',
-        pc.index(table.text(name), marked[0]).as_py(),
+    raise table.ask(
+        f"{marked[0]!r} in {table.heading(name)} could have a decimal mark or a thousands mark",
+        *(Answer(f"if {mark!r} marks the decimals", {"decimal": mark}) for mark in _FORMS),
+        row=pc.index(table.text(name), marked[0]).as_py(),
     )
 
 
 def _not_a_number(table: Table, name: str, row: int) -> InputError:
-    return table.fault(
-        f"{table.heading(name)} holds {table.cell(name, row)[:60]!r}, which is not a usable "
-        f"number; mend it, check {table.key('decimal')}, or list it in {table.key('missing')}.",
-        row,
-    )
+    cell, (_, cells) = table.cell(name, row), table.labels(name)
+    marks = [cell, *(c for c in cells[:10_000] if not (is_number(c) or table.is_missing(c)))]
+    missing = (*(table.source.missing or ()), *dict.fromkeys(marks))
+    offered = [Answer(f"if {mark!r} marks the decimals", {"decimal": mark}) for mark in _FORMS]
+    if not is_number(cell):
+        offered = []
+    if len(missing) <= MOST_CHOICES:
+        offered.append(Answer("if it stands for a missing value", {"missing": missing}))
+    problem = f"{table.heading(name)} holds {cell[:60]!r}, which is not a usable number"
+    return table.ask(problem, *offered, row=row, otherwise="mend the cell")

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from ..questions import Answer, answers
 from ..source import DataSource
-from .columns import BLOCK_COLUMN, matching, words
+from .columns import matching, words
 from .numerals import read_numbers, stated_units
-from .table import Table, counted, listing, squash
+from .table import BLOCK_COLUMN, Table, counted, listing, squash
 from .units import is_power, kilo, per_kwh, price_unit_in, unit_declared, unit_in
 
 _PLACEHOLDERS = (-999, -9999, -99999, -999.9, -9999.9, -999.99)
@@ -65,9 +66,10 @@ def demand_unit(table: Table, source: DataSource, column: str) -> tuple[str, Arr
         )
     if unit := source.unit or found:
         return unit, None
-    raise table.fault(
-        f"the unit of {table.heading(column)} is not clear; set {table.key('unit')} to the "
-        "energy in each row (Wh, kWh, MWh, GWh) or the mean power (W, kW, MW, GW)."
+    raise table.ask(
+        f"the unit of {table.heading(column)} is not clear",
+        *answers("if each row holds energy", "unit", ["Wh", "kWh", "MWh", "GWh"]),
+        *answers("if it holds mean power", "unit", ["W", "kW", "MW", "GW"]),
     )
 
 
@@ -79,11 +81,9 @@ def _describes(table: Table, name: str) -> bool:
 
 
 def _mixed_units(table: Table, name: str, labels: list[str]) -> InputError:
-    wanted = next((x for x in labels if not is_power(unit_declared(x) or "W")), labels[0])
-    return table.fault(
-        f"{name!r} mixes the units {listing(labels)}; keep one, as with "
-        f'{table.key("where")} = {{ "{name}" = "{wanted}" }}.'
-    )
+    kept = ((table.source.where or {}) | {name: x} for x in labels if unit_declared(x))
+    problem = f"{name!r} mixes the units {listing(labels)}"
+    return table.ask(problem, *answers("to keep one", "where", kept), otherwise="convert them")
 
 
 def _check_one_unit(table: Table, column: str, unit_of: Callable[[str], str | None]) -> None:
@@ -99,11 +99,10 @@ def read_prices(table: Table, column: str) -> tuple[Array, str]:
     if unit is None:
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
         if len(sizes) and (typical := np.median(sizes)) > _DEAREST_PLAIN_PRICE:
-            unpaid = f', or {table.key("price")} to "" if customers did not pay them'
-            raise table.fault(
-                f"prices in {table.heading(column)} are around {typical:.4g}, in no clear unit; "
-                f'set {table.key("price_unit")} to "cents per kWh", "per MWh" or "per kWh"'
-                f"{unpaid if isinstance(table.source, DataSource) else ''}."
+            raise table.ask(
+                f"prices in {table.heading(column)} are around {typical:.4g}, in no clear unit",
+                *answers("", "price_unit", ["cents per kWh", "per MWh", "per kWh"]),
+                Answer("if customers did not pay them", {"price": ""}),
             )
         unit = "per kWh"
     return values / per_kwh(unit), unit
@@ -116,11 +115,15 @@ def read_temperatures(table: Table, column: str, unit: str | None) -> Array:
     unit = unit or _temperature_unit(table, column)
     celsius = (values - 32) / 1.8 if unit == "F" else values
     if (odd := (celsius > 60) | (celsius < -90)).any():
-        raise table.fault(
+        marks = (*(table.source.missing or ()), *(f"{mark:g}" for mark in np.unique(values[odd])))
+        raise table.ask(
             f"{column!r} holds {values[odd.argmax()]:g}, which is no air temperature in "
-            f'°{unit or "C"}; set {table.key("temperature_unit")} to "C" or "F", '
-            f'or {table.key("temperature")} to "" to go without.',
-            odd.argmax(),
+            f"°{unit or 'C'}",
+            *(Answer(f"if it is in °{each}", {"temperature_unit": each}) for each in "CF"),
+            *[Answer("if it stands for a missing value", {"missing": marks})] * (len(marks) < 3),
+            *[Answer("to go without", {"temperature": ""})] * isinstance(table.source, DataSource),
+            row=odd.argmax(),
+            otherwise="mend the cell",
         )
     if not unit:
         table.notes.append(

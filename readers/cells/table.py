@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Index, Mask
 from ...common.errors import InputError
+from ..questions import Answer, Question
 from ..source import Source
 
 pc: Any = pyarrow.compute  # its functions are generated on import, unseen by type checkers
 
 MAX_ROWS = 50_000_000
+# Two columns say which file, and which block of a file, a row is from. Options may name them.
+FILE_COLUMN, BLOCK_COLUMN = "file", "block"
 _PADDING = ' \t\r\n\xa0\u202f\u200b\ufeff\x1a\0"'
 _MISSING = {
     *("", "-", "--", "---", "–", "—", ".", "?", "*", "na", "n/a", "n.a.", "n/e", "nan", "nat"),
@@ -68,6 +71,35 @@ class Table:
 
     def fault(self, problem: str, row: int | np.integer | None = None) -> InputError:
         return InputError(f"{self.name if row is None else self.place(row)}: {problem}")
+
+    def ask(
+        self,
+        problem: str,
+        *offered: Answer,
+        row: int | np.integer | None = None,
+        otherwise: str = "",
+    ) -> Question:
+        return Question(str(self.fault(problem, row)), self.section, offered, otherwise)
+
+    def selected(self) -> Self:
+        """The rows that pass `where`. Blocks are chosen later, once the times show them."""
+        table = self
+        for column, wanted in (self.source.where or {}).items():
+            if fold(column) != BLOCK_COLUMN or BLOCK_COLUMN in map(fold, self.names):
+                codes, values = table.labels(table.find("where", column))
+                table = table.keep(table.among(column, wanted, values)[codes])
+        return table
+
+    def among(self, column: str, wanted: str | Sequence[str], values: Sequence[str]) -> Mask:
+        """Which of a column's `values` are wanted. One that it lacks is probably mistyped."""
+        asked = {fold(each): each for each in ([wanted] if isinstance(wanted, str) else wanted)}
+        held = [fold(value) for value in values]
+        if absent := sorted(asked.keys() - held):
+            raise self.fault(
+                f"{self.key('where')} asks for {asked[absent[0]]!r}, but {column!r} holds "
+                f"{listing(values)}."
+            )
+        return np.array([value in asked for value in held])
 
     def find(self, option: str, wanted: str) -> str:
         """The column that an option names, whatever its case and spacing."""

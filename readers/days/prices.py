@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from ...common.arrays import Array, Index
 from ...common.errors import InputError
 from ...market.calendar.schedule import Dates, Schedule
+from ..advice import advised
 from ..cells import columns
 from ..cells.numerals import is_numeric
 from ..cells.quantities import read_prices
-from ..cells.table import counted, listing, places_of
+from ..cells.table import Table, counted, listing, places_of
 from ..formats.files import open_table
 from ..readings import clock_zone
 from ..source import DataSource, Source, WholesaleSource
@@ -113,6 +115,11 @@ def read_price_series(
             f"data.arm puts some meters on {source.price!r}, but the columns are "
             f"{listing(table.names)}; give a column of prices for each arm."
         )
+    return advised(partial(_prices, products=products, zone=zone, hold=hold), table)
+
+
+def _prices(table: Table, products: Sequence[str], zone: str, hold: bool) -> Prices:
+    source, section = table.source, table.section
     if source.price is None:
         table = columns.stack_products(table, products, holding=columns.PRICES)
     table, times = read_times(table if table.stacked else columns.stack_times_of_day(table))
@@ -121,9 +128,7 @@ def read_price_series(
     free = [name for name in free if name != product and is_numeric(table, name)]
     wholesale = isinstance(source, WholesaleSource)
     if not (column := columns.choose_price(table, free, free, wholesale=wholesale)):
-        raise table.fault(
-            f"no column holds prices; set {table.key('price')} to one of {listing(table.names)}."
-        )
+        raise columns.no_column(table, "price", "prices")
     values, unit = read_prices(table, column)
     if source.price_unit is None or source.price is None:
         table.notes.append(f"Read {table.heading(column)} as prices {unit}.")

@@ -1,20 +1,23 @@
 """Air temperature from a file of its own, by day."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...market.values.observations import Observations
-from ..cells.columns import VALUES, choose, matching, named, stack_times_of_day
+from ..advice import advised
+from ..cells.columns import VALUES, choose, matching, named, no_column, stack_times_of_day
 from ..cells.numerals import is_numeric
 from ..cells.quantities import read_temperatures
 from ..cells.status import STATUS, without_invalid
 from ..cells.table import Table, counted, listing
 from ..formats.files import open_table
+from ..questions import Answer
 from ..readings import clock_zone
-from ..source import DataSource
+from ..source import DataSource, TemperatureSource
 from ..times.layout import lay_out
 from ..times.series import Series
 from ..times.wall_times import read_times
@@ -70,8 +73,13 @@ def read_temperature_file(data: DataSource, zone: str) -> Temperatures | None:
     if not (own := data.temperature_file):
         return None
     shared = {k: getattr(own, k) or getattr(data, k) for k in ("timezone", "temperature_unit")}
-    source = own.model_copy(update=shared)
-    table = open_table(source, _SECTION)
+    table = open_table(own.model_copy(update=shared), _SECTION)
+    return advised(partial(_temperatures, zone=zone), table)
+
+
+def _temperatures(table: Table, zone: str) -> Temperatures:
+    source = table.source
+    assert isinstance(source, TemperatureSource)
     table, times = read_times(table if source.temperature else stack_times_of_day(table))
     free = [name for name in table.names if name not in (*times.columns, *times.end_columns)]
     columns = named(table, "temperature", source.temperature) or _air_columns(table, free)
@@ -97,9 +105,8 @@ def _air_columns(table: Table, free: list[str]) -> list[str]:
     plain = [name for name in air if name not in highs + lows]
     if not plain and len(highs) == len(lows) == 1:
         return highs + lows
-    if column := choose(table, "temperature", matching(plain, "mean|avg|average"), plain, numeric):
+    ranked = matching(plain, "mean|avg|average"), plain, numeric
+    stations = Answer("for their mean", {"temperature": tuple(next(filter(None, ranked), ()))})
+    if column := choose(table, "temperature", *ranked, others=[stations]):
         return [column]
-    raise table.fault(
-        f"no column holds temperatures; set {table.key('temperature')} to one of "
-        f"{listing(table.names)}."
-    )
+    raise no_column(table, "temperature", "temperatures")

@@ -11,8 +11,7 @@ import pyarrow as pa
 
 from ...common.errors import InputError
 from ...common.progress import task
-from ..cells.columns import FILE_COLUMN
-from ..cells.table import MAX_ROWS, Table, fold, joined, listing
+from ..cells.table import FILE_COLUMN, MAX_ROWS, Table, fold, joined, listing
 from ..cells.text import MEGABYTE, check_size, reading
 from ..source import Source, matching_files
 from .delimited import Sheet, read_delimited
@@ -46,16 +45,7 @@ def open_table(source: Source, section: str, frame: pd.DataFrame | None = None) 
     origins = np.arange(firsts[-1], dtype=np.int32)
     notes = [note for part in parts for note in part.notes]
     table = Table(name, cells, source, section, origins, locate, parts[0].decimal, notes)
-    table = replace(table, preamble=[line for part in parts for line in part.preamble])
-    for column, wanted in (source.where or {}).items():
-        codes, values = table.labels(table.find("where", column))
-        matches = np.array([fold(value) == fold(wanted) for value in values])
-        if not matches.any():
-            raise table.fault(
-                f"{table.key('where')} asks for {wanted!r}, but {column!r} holds {listing(values)}."
-            )
-        table = table.keep(matches[codes])
-    return table
+    return replace(table, preamble=[line for part in parts for line in part.preamble]).selected()
 
 
 def _read_files(name: str, source: Source, section: str) -> dict[str, Sheet]:

@@ -10,7 +10,10 @@ from ...common.arrays import Mask
 
 Seconds = NDArray[np.int64]
 _WELL_KNOWN = (
+    "America/New_York",
     "America/Chicago",
+    "America/Denver",
+    "America/Los_Angeles",
     "Europe/London",
     "Europe/Berlin",
     "Europe/Helsinki",
@@ -38,10 +41,10 @@ def midnights(wall: Seconds, zone: str) -> Seconds:
     return _localize(wall, zone, summer=True, nonexistent="shift_forward")
 
 
-def zone_that_repeats(wall: Seconds) -> str | None:
-    """A well-known zone in which all these times are in, or end, the hour that autumn repeats."""
+def zones_that_repeat(wall: Seconds) -> list[str]:
+    """Well-known zones in which all these times are in, or end, the hour that autumn repeats."""
     fitting = (z for lag in (0, 1) for z in _WELL_KNOWN if candidates(wall - lag, z).repeated.all())
-    return next(fitting, None)
+    return list(dict.fromkeys(fitting))
 
 
 def _localize(wall: Seconds, zone: str, *, summer: bool, nonexistent: str = "NaT") -> Seconds:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
 from ..cells.table import Table, counted
-from .clock import Candidates, Seconds, candidates, midnights, zone_that_repeats
+from ..questions import Answer, answers
+from .clock import Candidates, Seconds, candidates, midnights, zones_that_repeat
 from .stamps import DAY
 from .wall_times import Times
 from .zones import standard_time
@@ -114,22 +115,21 @@ def _stands_by_the_repeat(rows: Index, extra: Mask, repeated: Mask, seconds: Sec
 
 
 def _never_happened(table: Table, times: Times, zone: str, row: int) -> InputError:
-    stamp = " ".join(table.cell(name, row) for name in times.columns)
-    key, wall = table.key("timezone"), int(times.wall[row])
+    stamp, wall = " ".join(table.cell(name, row) for name in times.columns), int(times.wall[row])
     if times.slot_dates is not None and wall - (day := int(times.slot_dates[row])) >= DAY:
-        half_past_one, half_past_two = np.array([[day + 5400], [day + 9000]])
-        example = zone_that_repeats(half_past_one) or zone_that_repeats(half_past_two)
-        mend = f'set {key} to the local zone of the file, such as "{example}"'
-        return table.fault(
-            f"{stamp!r} is past the end of a day that has no 25th hour in {zone}; "
-            f"{mend if example else 'mend its number'}.",
-            row,
+        zones = [z for at in (5400, 9000, 12600) for z in zones_that_repeat(np.array([day + at]))]
+        return table.ask(
+            f"{stamp!r} is past the end of a day that has no 25th hour in {zone}",
+            *answers("if the file is on the clock of another zone", "timezone", zones),
+            row=row,
+            otherwise="mend its number",
         )
-    standard = f'"{name}"' if (name := standard_time(zone)) else "a zone without summer time"
-    return table.fault(
-        f"{stamp!r} never happened in {zone}, where the clocks went forward that day. If the file "
-        f'keeps standard time all year, set {key} to {standard}; if it keeps UTC, to "UTC".',
-        row,
+    return table.ask(
+        f"{stamp!r} never happened in {zone}, where the clocks went forward that day",
+        *answers("if the file keeps standard time all year", "timezone", [standard_time(zone)]),
+        Answer("if it keeps UTC", {"timezone": "UTC"}),
+        row=row,
+        otherwise="give the file's own zone, or mend the row",
     )
 
 

@@ -76,7 +76,7 @@ def lay_out(
     series = without_strays(table, replace(series, starts=starts, ends=ends)[~unknown], main)
     if not by_day and spans is None:
         series = with_room_for_extra_rows(table, series, step, ending)
-    check_overlaps(table, series)
+    check_overlaps(table, series, bool(times.end_columns))
     return series
 
 

@@ -10,6 +10,7 @@ from ...common.arrays import Mask
 from ...market.units import DAYS_PER_MONTH
 from ..cells.columns import words
 from ..cells.table import Table
+from ..questions import Answer, answers
 from .clock import Seconds
 from .stamps import DAY, Floats
 from .time_columns import START
@@ -42,8 +43,10 @@ def usual_step(table: Table, times: Times, meters: NDArray[np.int32]) -> int:
     gaps = np.diff(np.sort(line_up(meters[few], stamps)))
     gaps = gaps[(gaps > 0) & (gaps < _APART // 2)]
     if not len(gaps):
-        raise table.fault(
-            f"one time does not show how long a reading is; set {table.key('interval_minutes')}."
+        raise table.ask(
+            "one time does not show how long a reading is",
+            *answers("", "interval_minutes", [5, 15, 30, 60]),
+            otherwise="give its length in that key",
         )
     counts = (
         pd.Series(np.where(gaps > 270, (gaps + 30) // 60 * 60, gaps)).value_counts().sort_index()
@@ -129,9 +132,10 @@ def period_lengths(
     if step < 7 * DAY:
         return np.full(len(days), DAY), bounds, ending
     if not (calendar_months or ending or table.source.stamps or re.search(START, heading)):
-        raise table.fault(
-            f"each row covers several days, and {times.columns[0]!r} could be the first or the "
-            f'last of them; set {table.key("stamps")} to "start" or "end".'
+        raise table.ask(
+            f"each row covers several days, and {times.columns[0]!r} could be either end of them",
+            Answer("if it is the first day", {"stamps": "start"}),
+            Answer("if it is the last", {"stamps": "end"}),
         )
     if step >= 28 * DAY and len(np.unique(_day_of_month(bounds))) == 1:
         months = bounds.astype("datetime64[s]").astype("datetime64[M]")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...common.arrays import Mask
 from ..cells.table import Table, counted
+from ..questions import Answer, answers
 from .clashes import Clash
 from .series import Series
 from .wall_times import Times
@@ -72,12 +73,15 @@ def with_room_for_extra_rows(table: Table, series: Series, step: int, ending: bo
     return replace(series, starts=starts, ends=ends)
 
 
-def check_overlaps(table: Table, series: Series) -> None:
+def check_overlaps(table: Table, series: Series, has_ends: bool) -> None:
     if (overlaps := _overlaps(series)).any():
         at = int(overlaps.argmax())
         minutes = (series.ends[at] - series.starts[at]) / 60
-        raise table.fault(
-            f"begins within the {minutes:,g} minutes of the row at {table.place(series.rows[at])}; "
-            f"mend its time, or set {table.key('end')} or {table.key('interval_minutes')}.",
-            series.rows[at + 1],
+        apart = int(series.starts[at + 1] - series.starts[at]) // 60
+        raise table.ask(
+            f"begins within the {minutes:,g} minutes of the row at {table.place(series.rows[at])}",
+            *[Answer("if the ends that the file gives are wrong", {"end": ""})] * has_ends,
+            *answers("if every reading is shorter", "interval_minutes", [apart or None]),
+            row=series.rows[at + 1],
+            otherwise="mend its time",
         )

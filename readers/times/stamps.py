@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array
 from ..cells.table import Table, cast_filled, distinct, pc
+from ..questions import Answer
 
 DAY = 86_400
 Floats = NDArray[np.float32]  # exact for days since 1970 and for seconds of a day
@@ -24,7 +25,8 @@ Floats = NDArray[np.float32]  # exact for days since 1970 and for seconds of a d
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal() - _EPOCH
 _FIRST_DAY, _LAST_DAY = (date(year, 1, 1).toordinal() - _EPOCH for year in (1900, 2150))
-_ORDERS = ("dmy", "mdy", "ymd")
+_FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
+_ORDERS = tuple(_FIRST)
 _MONTHS = "january february march april may june july august september october november december"
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bat$|[年月日]")
 SPACE = "[\\s\xa0\u2000-\u200a\u202f]"  # spelled out, as Arrow's own \s knows only ASCII
@@ -144,9 +146,9 @@ def _date_order(table: Table, dates: list[str]) -> str | None:
         return "dmy"  # nobody who puts the month first writes dots
     differ = np.nan_to_num(days[best[0]]) != np.nan_to_num(days[best[-1]])
     if differ.any():
-        raise table.fault(
-            f"dates such as {dates[differ.argmax()]!r} can be read in more than one order; "
-            f"set {table.key('date_order')} to {' or '.join(map(repr, best))}."
+        raise table.ask(
+            f"dates such as {dates[differ.argmax()]!r} can be read in more than one order",
+            *(Answer(f"if the {_FIRST[order]} is first", {"date_order": order}) for order in best),
         )
     return best[0]
 

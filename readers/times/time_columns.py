@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable
 
-from ..cells.columns import REVISION, matching, named, words
+from ..cells.columns import REVISION, matching, named, no_column, words
 from ..cells.numerals import is_number
 from ..cells.table import Table, listing
 from ..cells.units import unit_in
+from ..questions import answers
 from .stamps import is_clock, is_dated
 
 START = r"start|begin|\b(from|von|van|début)\b"
@@ -74,6 +75,8 @@ def _holds_dates(name: str, cells: list[str]) -> bool:
 
 
 def _best_date(table: Table, names: list[str], clocks: list[str]) -> str:
+    if not names:
+        raise no_column(table, "time", "dates")
     times_of_day = max((len(set(table.sample(name))) for name in clocks), default=0)
 
     def merits(name: str) -> tuple[bool, ...]:
@@ -94,9 +97,7 @@ def _best_date(table: Table, names: list[str], clocks: list[str]) -> str:
     ranks = {name: merits(name) for name in names}
     best = [name for name in names if ranks[name] == max(ranks.values())]
     if len({tuple(table.sample(name)) for name in best}) != 1:
-        problem = "several columns hold dates" if best else "no column holds dates that can be read"
-        choices = listing(best or table.names)
-        raise table.fault(f"{problem}; set {table.key('time')} to one of {choices}.")
+        raise table.ask(f"several columns hold dates: {listing(best)}", *answers("", "time", best))
     return best[0]
 
 
@@ -111,10 +112,9 @@ def _time_of_day(table: Table, date: list[str], clocks: list[str]) -> list[str]:
         if name not in date and not unit_in(name) and _divides_days(table, name, date[-1])
     ]
     if len(found) > 1:
-        raise table.fault(
-            f"{listing(found)} could each be the time of day; "
-            f"set {table.key('time')} to a list such as {[*date, found[0]]}."
-        )
+        stamps = [(*date, name) for name in found]
+        problem = f"{listing(found)} could each be the time of day"
+        raise table.ask(problem, *answers("", "time", stamps))
     return found + matching(table.names, "^min(ute)?$")[:1] if found and not clocks else found
 
 

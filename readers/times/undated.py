@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from ...common.arrays import Mask
-from ..cells.columns import BLOCK_COLUMN, METERS, PRODUCT, TIME_OF_DAY
+from ..cells.columns import METERS, PRODUCT, TIME_OF_DAY
 from ..cells.numerals import is_number
-from ..cells.table import Table, counted, fold, pc
+from ..cells.table import BLOCK_COLUMN, Table, counted, fold, pc
+from ..questions import answers
 from .stamps import is_clock, is_dated
 
 _SUMMARY = re.compile(
@@ -38,10 +39,12 @@ def drop_undated(table: Table, columns: list[str], dated: Mask) -> Table:
         for line in lines:
             is_remark = line.is_summary or (outside and not line.stamp[:1].isdigit())
             if not count or (line.has_value and not is_remark):
-                raise table.fault(
-                    f"{line.stamp[:60]!r} is not a date and time that can be read; mend it, or "
-                    f"check {table.key('time')} and {table.key('date_order')}.",
-                    line.row,
+                orders = ["dmy", "mdy", "ymd"] if table.source.date_order else []
+                raise table.ask(
+                    f"{line.stamp[:60]!r} is not a date and time that can be read",
+                    *answers("if the dates are in another order", "date_order", orders),
+                    row=line.row,
+                    otherwise=f"mend it, or name other columns in {table.key('time')}",
                 )
             skipped.setdefault(table.origins[line.row], line)
         title = [line for line in lines if skipped[table.origins[line.row]] is line]

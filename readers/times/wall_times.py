@@ -11,6 +11,7 @@ from ...common.arrays import Array, Mask
 from ..cells.columns import words
 from ..cells.numerals import read_numbers
 from ..cells.table import Table, pc, squash
+from ..questions import Answer
 from .stamps import DAY, SPACE, Floats, Stamps, is_clock, parse_stamps
 from .time_columns import END, choose_time_columns, mostly
 from .undated import drop_undated
@@ -172,10 +173,18 @@ def _numbered(table: Table, columns: list[str], dated: Mask) -> tuple[Floats, in
     from_one = least > 0 and (whole_day or table.source.stamps != "start")
     unclear = from_one and not (whole_day or table.source.stamps)
     if not slot or least < 0 or (unclear and not re.search(END, words(columns[0]))):
-        raise table.fault(
+        fitting = [n for n in (60, 30, 15, 10, 5) if most * n <= 1500 and least >= 0][:3]
+        given = table.source.interval_minutes
+        raise table.ask(
             f"{columns[0]!r} runs from {least:g} to {most:g}, which does not show how it divides "
-            f'the day; set {table.key("interval_minutes")}, and {table.key("stamps")} to "end" '
-            'if it counts from 1 or "start" if from 0.'
+            "the day",
+            *(
+                Answer(f"if it counts from {first}", {"interval_minutes": n, "stamps": stamps})
+                for first, stamps in ((1, "end"), (0, "start"))
+                for n in ([given] if given else fitting)
+                if first <= least
+            ),
+            otherwise="write the times of day",
         )
     seconds[dated] = (number - from_one) * slot * 60
     return seconds, int(slot * 60)

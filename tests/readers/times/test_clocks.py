@@ -100,7 +100,7 @@ def test_hours_ending_may_follow_one_habit_in_spring_and_another_in_autumn(sprin
 def test_a_file_on_standard_time_is_told_its_zone(inspect, stamps):
     text = "date,hour,kWh\n" + "".join(f"2025-03-09,{stamp},1\n" for stamp in stamps)
     with pytest.raises(
-        InputError, match=r'standard time all year, set data.timezone to "Etc/GMT\+5"'
+        InputError, match=r'standard time all year, set data.timezone = "Etc/GMT\+5"'
     ):
         inspect(text, timezone="America/Toronto")
     assert inspect(text, timezone="Etc/GMT+5")["total_kwh"] == 24
