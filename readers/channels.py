@@ -15,7 +15,7 @@ from .cells.columns import (
 )
 from .cells.numerals import is_numeric
 from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, counted, listing
-from .cells.units import is_power, unit_declared
+from .cells.units import declared_in, is_power
 from .times.lengths import line_up
 from .times.series import Labels
 from .times.wall_times import Times
@@ -92,7 +92,7 @@ def _possible_kinds(labels: list[str]) -> list[str | None]:
     """What each label may be, if not demand. Power beside energy is the same energy again."""
     kinds = [_kind(label, _PLAIN) or _kind(label, _POSSIBLE) for label in labels]
     units = {
-        at: unit for at, x in enumerate(labels) if not kinds[at] and (unit := unit_declared(x))
+        at: unit for at, x in enumerate(labels) if not kinds[at] and (unit := declared_in(x).unit)
     }
     powers = [at for at, unit in units.items() if is_power(unit)]
     for at in powers if len(powers) < len(units) else ():

@@ -23,7 +23,7 @@ from .cells.columns import (
 )
 from .cells.numerals import is_numeric
 from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, listing, pc
-from .cells.units import unit_in
+from .cells.units import names_unit, stated_in
 from .questions import Answer
 from .source import DataSource
 from .times.layout import is_by_day
@@ -115,7 +115,7 @@ def _note_wholesale(table: Table, price: str | None, wholesale: Sequence[str]) -
             f"{wholesale[0]!r} looks like a wholesale price, and was not taken as what customers "
             f"paid; if they did pay it, name it in {table.key('price')}."
         )
-    elif price and unit_in(price) == "MWh":
+    elif price and stated_in(price).unit == "MWh":
         table.notes.append(
             f"Took {price!r} as what customers paid; if it is a wholesale price, set "
             f'{table.key("price")} to "".'
@@ -135,7 +135,7 @@ def _demand(table: Table, free: Sequence[str]) -> str:
     possible = matching(free, "", but=rf"{_NOT_DEMAND}|\b(id|code|number|no)\b")
     if BLOCK_COLUMN not in table.names:  # else the header is only that of the first block
         possible = matching(possible, "", but=EXPORT)
-    likely = [name for name in possible if unit_in(name) or matching([name], DEMAND)]
+    likely = [name for name in possible if names_unit(name) or matching([name], DEMAND)]
     likely = matching(likely, "", but=EXPORT) or likely
     ranked = likely, possible, matching(free, "forecast", but=PRICE)
     others = [Answer("if they are separate meters or zones", {"demand": "*"})]

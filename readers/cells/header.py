@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..times.stamps import is_dated
 from .numerals import is_number
 from .table import column_names
-from .units import unit_in
+from .units import names_unit
 
 TOP_ROWS = 200
 _BARE_UNIT = re.compile(r"[(\[].*[)\]]|[kmgt]?wh?|\S*/\S+|°[cf]|[-$€£%]|[ymdhs:./ -]+|utc", re.I)
@@ -62,4 +62,4 @@ def _lines(rows: Sequence[Sequence[str]]) -> tuple[str, ...]:
 
 def _states_units(row: Sequence[str]) -> bool:
     cells = [cell for cell in row if cell]
-    return any(map(unit_in, cells)) and all(map(_BARE_UNIT.fullmatch, cells))
+    return any(map(names_unit, cells)) and all(map(_BARE_UNIT.fullmatch, cells))

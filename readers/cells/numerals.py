@@ -40,10 +40,14 @@ def is_numeric(table: Table, name: str) -> bool:
     return 2 * sum(map(is_number, cells)) >= len(cells) > 0
 
 
-def stated_units(table: Table, name: str) -> str:
-    """A column's heading, and any unit that its cells carry."""
+def stated_units(table: Table, name: str) -> list[str]:
+    """A column's headings, and any unit that its cells carry."""
     units = {match["unit"] or "" for cell in table.sample(name) if (match := _parts(cell))}
-    return " ".join([*table.stacked.get(name, [name]), *(f"({unit})" for unit in units if unit)])
+    headings = table.stacked.get(name, [name])
+    if len(headings) > 1 and len(alike := {re.sub(r"\d+", "", each) for each in headings}) == 1:
+        shared = set.intersection(*({*re.findall(r"\d+", each)} for each in headings))
+        headings = headings if shared or "(" in headings[0] else alike  # numbers that only count
+    return [*headings, *(f"({unit})" for unit in sorted(units) if unit)]
 
 
 def read_numbers(table: Table, name: str) -> Array:

@@ -1,7 +1,7 @@
 """Columns of numbers, with their units worked out."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,11 +12,25 @@ from ..source import DataSource
 from .columns import matching, words
 from .numerals import read_numbers, stated_units
 from .table import BLOCK_COLUMN, Table, counted, listing, squash
-from .units import is_power, kilo, per_kwh, price_unit_in, unit_declared, unit_in
+from .units import (
+    Stated,
+    declared_in,
+    is_power,
+    kilo,
+    names_unit,
+    per_kwh,
+    price_unit_in,
+    scale_in,
+    stated_in,
+    unit_in,
+)
 
 _PLACEHOLDERS = (-999, -9999, -99999, -999.9, -9999.9, -999.99)
 _UNITS = r"^(units?|uom|unit of measure(ment)?|einheit)$"
 _TYPES = r"\b(type|channel|register|units?|uom|measure(ment)?|quantity|variable|description)\b"
+_MULTIPLIER = r"multipl(?:ier|icat[eo]u?r)|scal(?:e|ing) factor|meter constant|wandlerfaktor"
+_GIVES_UNIT = r"\W*(units?\b(?! (rate|price|cost))|einheit|単位|单位)"
+_PRICE_UNITS = ("cents per kWh", "per MWh", "per kWh")
 _DEAREST_PLAIN_PRICE = 2.0  # per kWh; a typical price above it is in cents, per MWh or in yen
 
 
@@ -36,14 +50,16 @@ def demand_unit(table: Table, source: DataSource, column: str) -> tuple[str, Arr
 
     If the rows differ, this is the unit of the first, with the factors that bring each row to it.
     """
-    _check_one_unit(table, column, unit_in)
-    stated = {unit_in(stated_units(table, column))} - {None}
+    stated = {text: stated_in(text) for text in stated_units(table, column)}
+    _check_one_unit(table, column, stated)
     describing = matching(table.names, _UNITS)
-    if not stated:
+    if not _units(stated):
         describing = [name for name in table.names if name != column and _describes(table, name)]
     for name in [*describing, *matching(table.names, f"^{BLOCK_COLUMN}$")]:
         codes, labels = table.labels(name)
-        units = [unit_declared(label) for label in labels]
+        read = stated_in if matching([name], _UNITS) else declared_in
+        own = {label: read(label) for label in labels}
+        units = [None if each.doubt else each.unit for each in own.values()]
         if len(known := list(dict.fromkeys(filter(None, units)))) > 1:
             if not all(units) or len(set(map(is_power, known))) > 1:
                 raise _mixed_units(table, name, labels)
@@ -54,23 +70,58 @@ def demand_unit(table: Table, source: DataSource, column: str) -> tuple[str, Arr
         }
         if len(kinds) > 1 and matching([name], _UNITS):
             raise _mixed_units(table, name, labels)
-        stated |= {*known}
-    if not stated:
-        stated = {*map(unit_declared, table.preamble)} - {None}
-        if len(stated) == 1 and not source.unit:
-            table.notes.append(f"Took the unit, {next(iter(stated))}, from above the header.")
-    found = stated.pop() if len(stated) == 1 else None
-    if source.unit and found and found != source.unit:
+        stated |= own
+    if not _units(stated):
+        stated = {line: declared_in(line) for line in table.preamble}
+        if len(above := _units(stated)) == 1 and not source.unit:
+            table.notes.append(f"Took the unit, {above.pop()}, from above the header.")
+    found = units.pop() if len(units := _units(stated)) == 1 else None
+    doubt = _doubt(table, stated, found)
+    if source.unit and found and found != source.unit and not doubt:
         table.notes.append(
             f"The file says {found}, but {table.key('unit')} says {source.unit}, which was used."
         )
-    if unit := source.unit or found:
+    if unit := source.unit or (not doubt and found):
         return unit, None
+    problem = f"the unit of {table.heading(column)} is not clear"
+    if found:
+        example = f'"0.1 {found.split()[-1]}" or "1000 {found.split()[-1]}"'
+        raise table.ask(
+            f"{problem}, as {doubt}",
+            Answer(f"if the numbers are plain {found}", {"unit": found}),
+            otherwise=f"give that key what a reading of 1 stands for, such as {example}",
+        )
     raise table.ask(
-        f"the unit of {table.heading(column)} is not clear",
+        problem,
         *answers("if each row holds energy", "unit", ["Wh", "kWh", "MWh", "GWh"]),
         *answers("if it holds mean power", "unit", ["W", "kW", "MW", "GW"]),
+        otherwise='give a multiple, such as "10 MW"',
     )
+
+
+def _units(stated: Mapping[str, Stated]) -> set[str]:
+    return {each.unit for each in stated.values() if each.unit}
+
+
+def _doubt(table: Table, stated: Mapping[str, Stated], unit: str | None) -> str | None:
+    """What the file says, beside the unit or elsewhere, that may change its size."""
+    for text, each in stated.items():
+        if each.doubt:
+            return f"{each.doubt!r} in {text[:60]!r} is not understood"
+    for line in table.preamble:
+        factor = re.search(rf"(?:{_MULTIPLIER})\W*(\d[\d.,]*)", line.lower())
+        scales = names_unit(line) and re.match(_GIVES_UNIT, line.lower())
+        scales = scales or re.search(r"\bin (thousand|million)", line.lower())
+        if (factor and not _is_one(factor[1])) or (scales and unit_in(line) != unit):
+            return f"the file says {line[:60]!r}"
+    for name in matching(table.names, _MULTIPLIER):
+        if factors := sorted({cell for cell in table.sample(name) if not _is_one(cell)}):
+            return f"{name!r} holds {listing(factors, 3)}"
+    return None
+
+
+def _is_one(cell: str) -> bool:
+    return bool(re.fullmatch(r"0*1([.,]0*)?", cell))
 
 
 def _describes(table: Table, name: str) -> bool:
@@ -81,28 +132,37 @@ def _describes(table: Table, name: str) -> bool:
 
 
 def _mixed_units(table: Table, name: str, labels: list[str]) -> InputError:
-    kept = ((table.source.where or {}) | {name: x} for x in labels if unit_declared(x))
+    kept = ((table.source.where or {}) | {name: x} for x in labels if declared_in(x).unit)
     problem = f"{name!r} mixes the units {listing(labels)}"
     return table.ask(problem, *answers("to keep one", "where", kept), otherwise="convert them")
 
 
-def _check_one_unit(table: Table, column: str, unit_of: Callable[[str], str | None]) -> None:
-    if len({unit_of(heading) for heading in table.stacked.get(column, ())} - {None}) > 1:
+def _check_one_unit(table: Table, column: str, stated: Mapping[str, Stated]) -> None:
+    if column in table.stacked and len(_units(stated)) > 1:
         raise table.fault(f"{table.heading(column)} are in different units; convert them to one.")
 
 
 def read_prices(table: Table, column: str) -> tuple[Array, str]:
     """Prices per kWh, and the unit that the file had them in."""
-    values = read_numbers(table, column)
-    _check_one_unit(table, column, price_unit_in)
-    unit = table.source.price_unit or price_unit_in(stated_units(table, column))
+    values, texts = read_numbers(table, column), stated_units(table, column)
+    _check_one_unit(
+        table, column, {name: price_unit_in(name) for name in table.stacked.get(column, ())}
+    )
+    unit, doubt, _ = price_unit_in(" ".join(texts))
+    offered = [
+        *answers("if they are in one of these", "price_unit", _PRICE_UNITS),
+        Answer("if customers did not pay them", {"price": ""}),
+    ]
+    if doubt and not table.source.price_unit:
+        problem = f"{doubt!r} in the unit of {table.heading(column)} is not understood"
+        raise table.ask(problem, *offered, otherwise="convert them")
+    unit = table.source.price_unit or unit
     if unit is None:
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
         if len(sizes) and (typical := np.median(sizes)) > _DEAREST_PLAIN_PRICE:
             raise table.ask(
                 f"prices in {table.heading(column)} are around {typical:.4g}, in no clear unit",
-                *answers("", "price_unit", ["cents per kWh", "per MWh", "per kWh"]),
-                Answer("if customers did not pay them", {"price": ""}),
+                *offered,
             )
         unit = "per kWh"
     return values / per_kwh(unit), unit
@@ -112,6 +172,10 @@ def read_temperatures(table: Table, column: str, unit: str | None) -> Array:
     """In °C, from `unit` if that is given, or else from the one that the file states."""
     values = read_numbers(table, column)
     values = np.where(np.isin(values, _PLACEHOLDERS), np.nan, values)
+    without = [Answer("to go without", {"temperature": ""})] * isinstance(table.source, DataSource)
+    if scale := scale_in(column):
+        problem = f"{column!r} has a scale, {scale!r}"
+        raise table.ask(problem, *without, otherwise="convert it to whole degrees")
     unit = unit or _temperature_unit(table, column)
     celsius = (values - 32) / 1.8 if unit == "F" else values
     if (odd := (celsius > 60) | (celsius < -90)).any():
@@ -121,7 +185,7 @@ def read_temperatures(table: Table, column: str, unit: str | None) -> Array:
             f"°{unit or 'C'}",
             *(Answer(f"if it is in °{each}", {"temperature_unit": each}) for each in "CF"),
             *[Answer("if it stands for a missing value", {"missing": marks})] * (len(marks) < 3),
-            *[Answer("to go without", {"temperature": ""})] * isinstance(table.source, DataSource),
+            *without,
             row=odd.argmax(),
             otherwise="mend the cell",
         )
@@ -136,7 +200,7 @@ def _temperature_unit(table: Table, column: str) -> str | None:
     spelled = r"(?:°|º|\bdeg(?:rees?)?) ?([cf])\b|\b(c)elsius|\b(f)ahrenheit"
     beside = [f"°{cell}" for name in matching(table.names, _UNITS) for cell in table.sample(name)]
     for text, pattern in (
-        (stated_units(table, column), rf"{spelled}|(?:\b|deg|te?mp)([cf])\b"),
+        (" ".join(stated_units(table, column)), rf"{spelled}|(?:\b|deg|te?mp)([cf])\b"),
         (" ".join([*table.preamble, *beside]), spelled),
     ):
         if len(units := {"".join(found) for found in re.findall(pattern, words(text))}) == 1:

@@ -47,7 +47,7 @@ def test_encodings(write, encoding):
         (f"time;kWh\n{A};1.200\n{B};2.000", "line 2.*data.decimal", {"decimal": ","}, 3200),
         (f'time,kWh\n{A},"1,200"\n{B},2', "data.decimal", {"decimal": "."}, 1202),
         (f"time,load\n{A},1\n{B},2", "data.unit", {"unit": "kw"}, 1.5),
-        (f"time,thousand kWh\n{A},1\n{B},2", "data.unit", {"unit": "MWh"}, 3000),
+        (f"time,mil kWh\n{A},1\n{B},2", "data.unit", {"unit": "MWh"}, 3000),
         (f"{A},1\n{B},2", "data.unit", {"unit": "kWh"}, 3),
         (f"time,a kWh,b kWh\n{A},1,5\n{B},2,6", "data.demand", {"demand": "B  KWH"}, 11),
         (
