@@ -26,6 +26,7 @@ from .times.layout import lay_out
 from .times.series import Labels, Series
 from .times.stamps import DAY
 from .times.wall_times import Times, read_times
+from .times.zones import check_zone_labels
 from .totals import without_totals
 
 
@@ -145,10 +146,12 @@ def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readi
 def clock_zone(table: Table, times: Times, default: str | None) -> str:
     """The zone of stamps that state no offset."""
     zone = table.source.timezone or default or next(iter(times.zones), None)
-    if zone is None and times.clocked and np.isnan(times.offsets).any():
-        table.notes.append(
-            f"The times state no zone and were taken as UTC; set {table.key('timezone')}."
-        )
+    if times.clocked and not times.zones and np.isnan(times.offsets).any():
+        check_zone_labels(table, times.columns, zone)
+        if zone is None:
+            table.notes.append(
+                f"The times state no zone and were taken as UTC; set {table.key('timezone')}."
+            )
     return zone or "UTC"
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ..cells.columns import REVISION, matching, named, no_column, words
 from ..cells.numerals import is_number
 from ..cells.table import Table, listing
-from ..cells.units import unit_in
+from ..cells.units import names_unit
 from ..questions import answers
 from .stamps import is_clock, is_dated
 
@@ -15,8 +15,13 @@ END = (
     r"\b(end|ending|ended|ende|to|until|bis|tot|fin|stop|he)\b"
     r"|end(date|time)|(interval|period|hour)end"
 )
-UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z/])\s?([-+]\d\d?(?::?\d\d)?)?")
+_UTC = re.compile(r"(?<![a-z])(?:utc|gmt|zulu)(?![a-z/])\s?([-+]\d\d?(?::?\d\d)?)?")
 _TIME = rf"date|time|stamp|tstp|datum|zeit|epoch|unix|\b(day|month|ts|period)\b|{START}|{END}"
+# Two letters more are too often the rest of a word: "Startet" is not in Eastern Time.
+_TIME_WORDS = re.compile(
+    r"(date|time|stamp|datum|zeit|start|begin(?:ning)?|end(?:ing)?|hour|interval)(?![a-z]{1,2}\b)",
+    re.IGNORECASE,
+)
 _SLOT = r"\b(hour|hr|he|stunde|heure|hora|period|interval|time)\b|hourending|settlementperiod"
 # A spreadsheet's day number, Unix time, or a stamp without punctuation.
 _COUNT = re.compile(r"([2-6]\d{4}|\d{9,10}|\d{12,14})([.,]\d+)?|\d{8}T\d{4,6}\S*")
@@ -54,12 +59,22 @@ def choose_time_columns(table: Table) -> tuple[list[str], list[str]]:
     # A row's end moves with its start, unlike a contract's, and is on the same clock.
     variety = len(set(samples[start[0]]))
     moving = [name for name in dates if 2 * len(set(samples[name])) > variety]
-    in_utc = bool(UTC.search(" ".join(start).lower()))
+    is_utc = bool(in_utc(" ".join(start)))
     ends = [
-        [name for name in matching(names, END) if bool(UTC.search(name.lower())) == in_utc]
+        [name for name in matching(names, END) if bool(in_utc(name)) == is_utc]
         for names in (moving, clocks)
     ]
     return start, [] if max(map(len, ends)) > 1 else [*ends[0], *ends[1]]
+
+
+def apart(heading: str) -> str:
+    """A heading with its words for time set apart, so that "TimeUTC" shows its zone."""
+    return " ".join(" ".join(_TIME_WORDS.split(heading)).split())
+
+
+def in_utc(heading: str) -> re.Match[str] | None:
+    """Its first group is the offset, as in "UTC+1"."""
+    return _UTC.search(apart(heading).lower())
 
 
 def mostly(cells: list[str], test: Callable[[str], object], share: float = 0.5) -> bool:
@@ -69,7 +84,7 @@ def mostly(cells: list[str], test: Callable[[str], object], share: float = 0.5) 
 
 def _holds_dates(name: str, cells: list[str]) -> bool:
     """A column of plain numbers does only if its heading says so."""
-    if re.search(_TIME, words(name)) and not unit_in(name):
+    if re.search(_TIME, words(name)) and not names_unit(name):
         return mostly(cells, lambda cell: is_dated(cell) or _COUNT.fullmatch(cell))
     return mostly(cells, lambda cell: is_dated(cell) and not is_number(cell))
 
@@ -84,7 +99,7 @@ def _best_date(table: Table, names: list[str], clocks: list[str]) -> str:
         # In a file of one day, the date of the last row's end is the only one that differs.
         varies = len(set(cells)) > 1 + bool(clocks and matching([name], END))
         clocked = any(":" in cell for cell in cells)
-        zoned = UTC.search(name.lower()) or re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", cells[0])
+        zoned = in_utc(name) or re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", cells[0])
         return (
             not clocked or len(set(cells)) >= times_of_day,  # else it does not time the rows
             varies,
@@ -109,7 +124,7 @@ def _time_of_day(table: Table, date: list[str], clocks: list[str]) -> list[str]:
     found = clocks or [
         name
         for name in matching(table.names, _SLOT)
-        if name not in date and not unit_in(name) and _divides_days(table, name, date[-1])
+        if name not in date and not names_unit(name) and _divides_days(table, name, date[-1])
     ]
     if len(found) > 1:
         stamps = [(*date, name) for name in found]
