@@ -16,7 +16,7 @@ from .cells.columns import (
 from .cells.numerals import is_numeric
 from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, counted, listing
 from .cells.units import declared_in, is_power
-from .times.lengths import line_up
+from .times.clock import line_up
 from .times.series import Labels
 from .times.wall_times import Times
 

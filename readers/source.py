@@ -63,6 +63,7 @@ class Source(Section):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: Timezone | None = None
     stamps: Literal["start", "end"] | None = None
+    skipped_hour: Literal["drop", "move"] | None = None
     interval_minutes: int | None = Field(default=None, ge=1, le=366 * 1440)
     product: Text | None = None
     price: Text | None = None

@@ -8,8 +8,7 @@ import numpy as np
 from ..common.arrays import Array
 from .cells.columns import matching
 from .cells.table import Table, listing
-from .times.clock import Seconds
-from .times.lengths import line_up
+from .times.clock import Seconds, line_up
 from .times.series import Series
 
 _TOTAL = r"total|gesamt|summe|\b(sum|all|system|rto|\w*iso|ercot|pjm|nyca)\b"

@@ -105,6 +105,7 @@ class Clash:
             "The clocks went back that night, but not at that hour of the zone assumed",
             *answers("if the file is on the clock of another zone", "timezone", zones),
             Answer("if its times are the ends of intervals", {"stamps": "end"}),
+            Answer("if they are starts, and the first is the repeated hour", {"stamps": "start"}),
             otherwise="give the file's own zone, or remove the wrong row",
         )
 
@@ -113,7 +114,7 @@ class Clash:
         table, time = self.table, self.times.columns
         for name in telling:
             cells = table.sample(name)
-            counts = mostly(cells, str.isdecimal) and np.bincount(self.sets).max() >= 23
+            counts = mostly(cells, str.isdecimal) and int(np.bincount(self.sets).max()) >= 23
             if mostly(cells, is_clock) or (counts and not self.times.clocked and _is_slot(name)):
                 wanted = (time[0], name)
             elif mostly(cells, lambda cell: is_dated(cell) and not is_number(cell)):
@@ -121,7 +122,7 @@ class Clash:
             else:
                 continue
             answer = Answer("if that says when the reading was", {"time": wanted})
-            return self._ask(f"The rows differ in {name!r}", answer, *self._apart(name))
+            return self._ask(f"The rows differ in {name!r}", answer, *self._apart(name) * counts)
         return None
 
     def _series(self, telling: list[str], versions: list[str]) -> Question | None:

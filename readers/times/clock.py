@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ...common.arrays import Mask
 
 Seconds = NDArray[np.int64]
+APART = 1 << 35  # seconds: over twice the span of the years that a stamp may have
 _WELL_KNOWN = (
     "America/New_York",
     "America/Chicago",
@@ -45,6 +46,16 @@ def zones_that_repeat(wall: Seconds) -> list[str]:
     """Well-known zones in which all these times are in, or end, the hour that autumn repeats."""
     fitting = (z for lag in (0, 1) for z in _WELL_KNOWN if candidates(wall - lag, z).repeated.all())
     return list(dict.fromkeys(fitting))
+
+
+def zones_that_skip(wall: Seconds) -> list[str]:
+    """Well-known zones in which all these times are in the hour that spring skips."""
+    return [zone for zone in _WELL_KNOWN if candidates(wall, zone).skipped.all()]
+
+
+def line_up(series: NDArray[np.integer], seconds: Seconds) -> Seconds:
+    """One number that sorts by series and then by time."""
+    return series.astype(np.int64) * APART + seconds
 
 
 def _localize(wall: Seconds, zone: str, *, summer: bool, nonexistent: str = "NaT") -> Seconds:

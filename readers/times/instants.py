@@ -11,6 +11,7 @@ from ...common.errors import InputError
 from ..cells.table import Table, counted
 from ..questions import Answer, answers
 from .clock import Candidates, Seconds, candidates, midnights, zones_that_repeat
+from .odd_labels import check_spring_labels, into_spring_gaps, on_the_old_clock
 from .stamps import DAY
 from .wall_times import Times
 from .zones import standard_time
@@ -43,20 +44,37 @@ def _in_zone(
     if stated.all() or (zone == "UTC" and times.slot_dates is None):
         return by_offset, np.ones(len(wall), dtype=bool)
     shifts = _shifts_of_ends(wall, zone, step) if times.ending else 0
-    found = candidates(wall - shifts, zone)
+    clock = wall - shifts if times.ending else wall
+    found = candidates(clock, zone)
     instants, skipped, used = found.first, found.skipped & ~stated, np.nan_to_num(values) != 0
     if found.repeated.any():
         rows = np.flatnonzero(found.repeated)
         later = _is_second_pass(wall, rows, meters, values)
         instants[rows[later]] = found.second[later]
+        if times.slot_dates is None and not times.ending:
+            instants[on_the_old_clock(times, wall, found, step, meters, values)] -= 3600
+    if table.source.skipped_hour == "drop" and (fillers := skipped & used).any():
+        table.notes.append(
+            f"Dropped {counted(fillers.sum(), 'row')} in an hour that the clocks skip, the first "
+            f"at {table.place(fillers.argmax())}."
+        )
+        used = used & ~skipped
+    elif skipped.any():
+        rows, errors = into_spring_gaps(clock, skipped, zone, step, meters, values)
+        if len(rows) and times.slot_dates is None:  # numbers have no one right way to skip
+            check_spring_labels(table, times, zone, step, rows, clock[rows] + errors)
+        instants[rows], skipped[rows] = candidates(clock[rows] + errors, zone).first, False
     if times.slot_dates is not None:
         dates = times.slot_dates.astype(np.int64)
+        found = found._replace(skipped=skipped)
         instants, skipped = _place_numbered(table, wall, dates, zone, found, used)
     if (real := skipped & used).any():
-        raise _never_happened(table, times, zone, int(real.argmax()))
-    if skipped.any():
+        row = int(real.argmax())
+        lost = found.skipped & (np.abs(wall - wall[row]) < DAY)  # it leaves no room for the last
+        raise _never_happened(table, times, zone, int(lost.argmax()) if lost.any() else row)
+    if empty := int((np.nan_to_num(values[skipped]) == 0).sum()):
         table.notes.append(
-            f"Dropped {counted(skipped.sum(), 'empty row')} in an hour that the clocks skip."
+            f"Dropped {counted(empty, 'empty row')} in an hour that the clocks skip."
         )
     return np.where(stated, by_offset, instants + shifts), ~skipped
 
@@ -83,19 +101,17 @@ def _place_numbered(
     """Instants for numbered intervals, and which of them their day has no room for.
 
     Numbers follow the clock. On a day when they do not fit it, they count the time since
-    midnight, unless they show one of two other habits.
+    midnight, unless hour 25 stands by the hour that autumn repeats.
     """
     instants, extra = found.first.copy(), wall - dates >= DAY
     skipped = found.skipped | extra
     for day in np.unique(dates[skipped & used]):
         rows = np.flatnonzero(dates == day)
         opening, closing = midnights(np.array([day, day + DAY]), zone)
-        surplus, lost = rows[extra[rows]], rows[found.skipped[rows]]
+        surplus = rows[extra[rows]]
         if _stands_by_the_repeat(rows, extra, found.repeated, wall - day):  # 1, 2, 25, 3
             repeat = instants[rows[found.repeated[rows]]].min() + 3600
             instants[surplus], skipped[surplus] = repeat + wall[surplus] - day - DAY, False
-        elif len(lost) and not np.isin(wall[lost] - 3600, wall[rows[used[rows]]]).any():  # 1, 3, 4
-            instants[lost], skipped[lost] = opening + wall[lost] - day - 3600, False
         else:
             instants[rows] = opening + wall[rows] - day
             skipped[rows] = instants[rows] >= closing
@@ -126,6 +142,10 @@ def _never_happened(table: Table, times: Times, zone: str, row: int) -> InputErr
         )
     return table.ask(
         f"{stamp!r} never happened in {zone}, where the clocks went forward that day",
+        Answer(
+            "if the file keeps local time, and fills that hour so that every day has 24",
+            {"skipped_hour": "drop"},
+        ),
         *answers("if the file keeps standard time all year", "timezone", [standard_time(zone)]),
         Answer("if it keeps UTC", {"timezone": "UTC"}),
         row=row,

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ...common.arrays import Array
 from ..cells.table import Table, counted
-from .clock import Seconds, to_wall
+from .clock import Seconds, line_up, to_wall
 from .instants import to_instants
-from .lengths import UNKNOWN, gaps_within, interval_lengths, line_up, period_lengths, usual_step
+from .lengths import UNKNOWN, gaps_within, interval_lengths, period_lengths, usual_step
 from .overlaps import check_overlaps, with_room_for_extra_rows, without_repeats, without_strays
 from .series import Codes, Series
 from .stamps import DAY

@@ -11,21 +11,15 @@ from ...market.units import DAYS_PER_MONTH
 from ..cells.columns import words
 from ..cells.table import Table
 from ..questions import Answer, answers
-from .clock import Seconds
+from .clock import APART, Seconds, line_up
 from .stamps import DAY, Floats
 from .time_columns import START
 from .wall_times import Times
 
 UNKNOWN = 0
 _FOR_EVER = 100 * 366 * DAY
-_APART = 1 << 35  # seconds: over twice the span of the years that a stamp may have
 _METERING_STEPS = 60 * np.array([1, 5, 10, 15, 20, 30, 60])
 _STEADY_RUN = 24  # so many equal gaps in a row are another interval, and not lost readings
-
-
-def line_up(series: NDArray[np.integer], seconds: Seconds) -> Seconds:
-    """One number that sorts by series and then by time."""
-    return series.astype(np.int64) * _APART + seconds
 
 
 def gaps_within(stamps: Seconds, continues: Mask) -> Seconds:
@@ -41,7 +35,7 @@ def usual_step(table: Table, times: Times, meters: NDArray[np.int32]) -> int:
     few = meters < 20  # enough to show the rhythm
     stamps = (times.wall[few] - np.nan_to_num(times.offsets[few])).astype(np.int64)
     gaps = np.diff(np.sort(line_up(meters[few], stamps)))
-    gaps = gaps[(gaps > 0) & (gaps < _APART // 2)]
+    gaps = gaps[(gaps > 0) & (gaps < APART // 2)]
     if not len(gaps):
         raise table.ask(
             "one time does not show how long a reading is",
@@ -73,7 +67,8 @@ def interval_lengths(
     if spans is not None:
         stated = _whole_minutes(spans)
         # Across a clock change, the difference of two wall times is an hour out.
-        return np.where((stated <= 0) | (stated == step + 3600), step, stated)
+        went_back = (stated <= 0) | (stated == DAY - 3600 + step) & (step < 3600)
+        return np.where(went_back | (stated == step + 3600), step, stated)
     firsts = np.flatnonzero(np.diff(gaps, prepend=-1))
     counts, sizes = np.diff(firsts, append=len(gaps)), gaps[firsts]
     steady = (counts >= _STEADY_RUN) & np.isin(sizes, [step, *_METERING_STEPS])
@@ -123,7 +118,7 @@ def period_lengths(
     sign = -1 if ending else 1
     keys, places = np.unique(line_up(meters, sign * bounds), return_inverse=True)
     gaps = np.diff(keys, append=np.iinfo(np.int64).max // 2)
-    real = gaps[gaps < _APART // 2]
+    real = gaps[gaps < APART // 2]
     heading = words(" ".join(times.columns))
     step = real.min() if len(real) else DAY
     calendar_months = (_day_of_month(bounds) == 0).all()

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...common.arrays import Array, Mask
-from ..cells.columns import words
+from ..cells.columns import matching, words
 from ..cells.numerals import read_numbers
 from ..cells.table import Table, pc, squash
 from ..questions import Answer
 from .stamps import DAY, SPACE, Floats, Stamps, is_clock, parse_stamps
-from .time_columns import END, choose_time_columns, mostly
+from .time_columns import END, START, choose_time_columns, mostly
 from .undated import drop_undated
 from .zones import stated_zones
 
@@ -30,6 +30,7 @@ class Times:
         offsets: Seconds ahead of UTC, or NaN where the file does not say.
         spans: Seconds from the stamp to the end that the row states, if it states one.
         ending: The stamps mark the ends of their intervals.
+        is_sure: The file or an option says which end they mark.
         clocked: The stamps have a time of day.
         slot_dates: If the file numbers its intervals through the day, each row's midnight.
         zones: What the file may mean by the zone that it names, the likelier first.
@@ -41,6 +42,7 @@ class Times:
     offsets: Floats
     spans: Floats | None
     ending: bool
+    is_sure: bool
     clocked: bool
     slot_dates: Array | None
     order: str | None
@@ -84,6 +86,7 @@ def read_times(table: Table) -> tuple[Table, Times]:
         stamps.offsets,
         spans,
         ending,
+        ending or spans is not None or bool(table.source.stamps or matching(columns, START)),
         clocked,
         slot_dates,
         stamps.order,
