@@ -20,6 +20,7 @@ class Header(NamedTuple):
     body: int  # the first row below the header
     evidence: int  # how many rows look like readings
     preamble: tuple[str, ...]  # the lines of text above it
+    is_named: bool = True
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
@@ -28,21 +29,24 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     dates = [next((at for at, cell in enumerate(row) if is_dated(cell)), None) for row in rows]
     numbers = [sum(is_number(cell) and not is_dated(cell) for cell in row) for row in rows]
     dated = [at for at, date in enumerate(dates) if date is not None and numbers[at]]
+    if len(blank := [at for at, date in enumerate(dates) if date is not None]) > TOP_ROWS / 2:
+        dated = blank  # a record may begin before its meters were read
     if dated:
         usual = Counter(dates[at] for at in reversed(dated)).most_common(1)[0][0]
         readings = [at for at in dated if dates[at] == usual]
-    else:  # the time may be a number, or spread over columns
+    else:  # the time may be a number, or spread over columns, or left to the order of the rows
         readings = [at for at, count in enumerate(numbers) if count > 1]
+        readings = readings or [at for at, count in enumerate(numbers) if count]
     if not readings:
         return None
     width = Counter(len(rows[at]) for at in readings).most_common(1)[0][0]
     filled = [sum(map(bool, row)) for row in rows]
     above = [at for at in range(readings[0]) if dates[at] is None]
-    above = [at for at in above if len(rows[at]) > 1 and 2 * filled[at] >= filled[readings[0]]]
+    above = [at for at in above if len(rows[at]) >= min(width, 2)]
+    above = [at for at in above if 2 * filled[at] >= max(filled[readings[0]], 1)]
     if not above:
-        return Header(
-            column_names([""] * width), readings[0], len(dated), _lines(rows[: readings[0]])
-        )
+        names, preamble = column_names([""] * width), _lines(rows[: readings[0]])
+        return Header(names, readings[0], len(dated) * (width > 1), preamble, is_named=False)
     at = max(above, key=lambda at: (min(filled[at], filled[readings[0]]), at))
     if at - 1 in above and _states_units(rows[at]):
         at -= 1
@@ -53,7 +57,7 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     # A separator that ends every row makes a blank column. Other surplus cells are a fault.
     if not any(cell for at in readings for cell in rows[at][len(names) :]):
         names = [*names, *[""] * (width - len(names))]
-    return Header(column_names(names), at + 1, len(dated), preamble)
+    return Header(column_names(names), at + 1, len(dated) * (width > 1), preamble)
 
 
 def _lines(rows: Sequence[Sequence[str]]) -> tuple[str, ...]:

@@ -129,12 +129,15 @@ class Table:
     def _draw_sample(self, name: str) -> list[str]:
         column = self.cells[name]
         stride = max(len(self) // 20, 20)
-        for size in (20, 2000):  # a sparse column needs a closer look
-            pieces = [column.slice(row, min(size, stride)) for row in range(0, len(self), stride)]
-            cells = [cell for piece in pieces for cell in _trimmed(piece).to_pylist()]
-            if filled := [cell for cell in cells if not self.is_missing(cell)]:
-                return filled
-        return []
+        pieces = [column.slice(row, 20) for row in range(0, len(self), stride)]
+        cells = [cell for piece in pieces for cell in _trimmed(piece).to_pylist()]
+        if filled := [cell for cell in cells if not self.is_missing(cell)]:
+            return filled
+        # A sparse column needs a closer look: its meter may have been read for one week.
+        if pa.types.is_string(column.type):
+            column = column.filter(pc.greater(pc.binary_length(column), 0))
+        cells = _trimmed(pc.unique(column.drop_null())[:400]).to_pylist()
+        return [cell for cell in cells if not self.is_missing(cell)]
 
     def labels(self, name: str) -> tuple[NDArray[np.int32], list[str]]:
         """A column's distinct cells, and which of them each row holds."""
@@ -164,7 +167,7 @@ class Table:
         return replace(self, cells=cells, origins=self.origins[rows], stacked=groups)
 
 
-def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def _trimmed(column: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray:
     return pc.utf8_trim(column.cast(pa.string()), _PADDING).fill_null("")
 
 

@@ -77,7 +77,8 @@ def read_delimited(path: Path, encoding: str | None, section: str) -> Sheet:
             )
     if quoted:
         _check_quotes(path, cells, separator, skipped + 1)
-    decimal = "." if separator == "," else None
+    is_list = len(header.names) == 1 and not any("," in line for line in lines[skipped:])
+    decimal = "." if separator == "," or is_list else None
     return Sheet(cells, skipped + 1, "line", decimal, tuple(notes), header.preamble)
 
 
@@ -103,7 +104,12 @@ def _find_layout(path: Path, lines: list[str]) -> tuple[str, Header, int]:
             f"{path}: its first {TOP_ROWS} lines hold no readings; a row needs a date and a "
             "number, separated by a comma, semicolon, tab or bar."
         )
-    return max(layouts, key=lambda layout: layout[1].evidence)
+    # Under "Hour,kWh", the row "1,5" is two cells. Under "kWh", it is one.
+    return max(layouts, key=lambda x: (x[1].evidence, x[1].is_named, _has_columns(x[1])))
+
+
+def _has_columns(header: Header) -> bool:
+    return len(header.names) > 1
 
 
 def _restore(

@@ -11,7 +11,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from ...common.errors import InputError
-from ..cells.header import TOP_ROWS, find_header
+from ..cells.header import TOP_ROWS, Header, find_header
 from ..cells.table import MAX_ROWS, column_names, listing
 from ..cells.text import MEGABYTE
 from .delimited import Sheet
@@ -48,7 +48,8 @@ def read_workbook(path: Path, wanted: str | None, section: str) -> Sheet:
         for name, rows in sheets.items()
         if (header := find_header([list(map(_spelled, row)) for row in rows[:TOP_ROWS]]))
     }
-    headers = {name: header for name, header in headers.items() if header.evidence} or headers
+    best = max((_merit(header) for header in headers.values()), default=None)
+    headers = {name: header for name, header in headers.items() if _merit(header) == best}
     if len(headers) != 1:
         raise InputError(
             f"{path}: {'several sheets hold' if headers else 'found no'} readings; "
@@ -58,6 +59,10 @@ def read_workbook(path: Path, wanted: str | None, section: str) -> Sheet:
     columns = zip(*sheets[name][header.body :], strict=True)
     cells = pa.table([list(map(_spelled, column)) for column in columns], names=header.names)
     return Sheet(cells, header.body + 1, preamble=header.preamble)
+
+
+def _merit(header: Header) -> tuple[bool, bool]:
+    return header.evidence > 0, header.is_named and not header.evidence
 
 
 def _check_unpacked_size(path: Path) -> None:
