@@ -32,7 +32,7 @@ _CONSUMPTION = {
     "flowDirection": {"0", "1", "4"},  # forward or net
     "accumulationBehaviour": {"0", "4"},  # not a running total
 }
-_QUALITIES = {"8": "estimated", "9": "estimated", "10": "failed", "12": "estimated"}
+_QUALITIES = {"10": "failed", "8": "estimated", "9": "estimated", "12": "estimated"}
 _SHORTEST_DAY = 23 * 3600
 
 
@@ -95,14 +95,19 @@ def _parse(text: str) -> tuple[list[_Block], dict[str, dict[str, _Entry]]]:
                 name = entry.own or f"{content.tag} {len(entries[content.tag])}"
                 entries[content.tag] |= dict.fromkeys([*entry.related, name], entry)
         for block in element.iterfind(".//IntervalReading/.."):
-            paths = "timePeriod/start", "timePeriod/duration", "value", "ReadingQuality/quality"
-            readings = [
-                [_text(r, path) for path in paths] for r in block.findall("IntervalReading")
-            ]
+            readings = [_fields(reading) for reading in block.findall("IntervalReading")]
             span = _text(block, "interval/start"), _text(block, "interval/duration")
             blocks.append(_Block(entry, *span, readings))
         element.clear()
     return blocks, entries
+
+
+def _fields(reading: Element) -> list[str]:
+    """Of several qualities, the worst counts."""
+    codes = [(each.text or "").strip() for each in reading.iterfind("ReadingQuality/quality")]
+    worst = next((code for code in _QUALITIES if code in codes), "")
+    paths = "timePeriod/start", "timePeriod/duration", "value"
+    return [*(_text(reading, path) for path in paths), worst]
 
 
 def _text(element: Element, path: str) -> str:
