@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -57,4 +58,4 @@ def _alternatives(section: str, alike: Sequence[Answer]) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"{{ {', '.join(f'{_toml(k)} = {_toml(v)}' for k, v in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False, default=str)
+    return str(value) if isinstance(value, date) else json.dumps(value, ensure_ascii=False)

@@ -23,6 +23,7 @@ from .source import DataSource
 from .times.clashes import evidence_columns
 from .times.clock import midnights
 from .times.layout import lay_out
+from .times.profiles import with_dates
 from .times.series import Labels, Series
 from .times.stamps import DAY
 from .times.wall_times import Times, read_times
@@ -96,7 +97,7 @@ def _total(readings: Readings) -> str:
 def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readings:
     source, headings = table.source, table.names
     assert isinstance(source, DataSource)
-    table, times = read_times(made_long(table, source, products))
+    table, times = read_times(made_long(with_dates(table, zone), source, products))
     roles = assign_roles(table, source, times, products)
     if not (wanted := demand_rows(table, times, roles.meter)).all():
         table, times = table.keep(wanted), times.keep(wanted)
@@ -136,7 +137,7 @@ def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readi
         if names and set(names) <= set(headings):
             found[role] = names[0] if len(names) == 1 else tuple(names)
     found |= {role: name for role, name in roles._asdict().items() if name in headings}
-    if not series.by_day and times.slot_dates is None:
+    if not (series.by_day or source.first_date) and times.slot_dates is None:
         found["stamps"] = "end" if times.ending else "start"
     notes = tuple(dict.fromkeys(table.notes))
     source = source.model_copy(update=found)
@@ -187,7 +188,7 @@ def _note_oddities(table: Table, source: DataSource, times: Times, series: Serie
         table.notes.append(
             f"The readings never fall; if they are a running total, set {table.key('cumulative')}."
         )
-    if not (series.by_day or source.stamps or times.ending or times.spans is not None):
+    if not (series.by_day or table.source.stamps or times.ending or times.spans is not None):
         step = series.ends[0] - series.starts[0]
         if times.wall.min() % DAY == step and times.wall.max() % DAY == 0:
             table.notes.append(

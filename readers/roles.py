@@ -26,6 +26,7 @@ from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, listing, pc
 from .cells.units import names_unit, stated_in
 from .questions import Answer
 from .source import DataSource
+from .times.day_columns import as_times_of_day, has_clock_headings, stack_times_of_day
 from .times.layout import is_by_day
 from .times.wall_times import Times, read_times
 
@@ -36,9 +37,6 @@ _NOT_DEMAND = (
     r"|\b(status|quality|flag|version)\b"
 )
 _NOT_A_METER = r"^total( [km]?wh?)?$|^diff(erence)?$|\b(id|ptid|code|number|no|duration|length)$"
-_METER = r"meter|mpan|mprn|nmi|lcl|esi|zähler"
-_CUSTOMER = r"customer|household|account|site"
-_IDENTIFIER = r"( ?(id|no\.?|nr\.?|num|number|nummer|serial|name|code|ref|#))*"
 
 
 class Roles(NamedTuple):
@@ -60,11 +58,13 @@ def made_long(table: Table, source: DataSource, products: Sequence[str]) -> Tabl
     wide = named(table, "demand", source.demand)
     if len(wide) == 1:
         return table
+    if source.times_of_day or (source.demand == "*" and has_clock_headings(table)):
+        return stack_times_of_day(table)
     by_product = columns.stack_products(table, products, holding=VALUES)
     if by_product.stacked and (not wide or {*wide} == {*by_product.stacked[VALUES]}):
         return by_product
     if not wide:
-        return columns.stack_times_of_day(table)
+        return stack_times_of_day(table)
     if "*" in str(source.demand):  # a pattern does not mean the columns that have another role
         taken = {*read_times(table)[1].columns, *_given(table, source)}
         wide = [name for name in wide if name not in taken] or wide
@@ -138,7 +138,10 @@ def _demand(table: Table, free: Sequence[str]) -> str:
     likely = [name for name in possible if names_unit(name) or matching([name], DEMAND)]
     likely = matching(likely, "", but=EXPORT) or likely
     ranked = likely, possible, matching(free, "forecast", but=PRICE)
-    others = [Answer("if they are separate meters or zones", {"demand": "*"})]
+    others = [
+        Answer("if they are separate meters or zones", {"demand": "*"}),
+        *as_times_of_day(table),
+    ]
     if column := choose(table, "demand", *ranked, others=others):
         return column
     raise columns.no_column(table, "demand", "demand")
@@ -147,9 +150,7 @@ def _demand(table: Table, free: Sequence[str]) -> str:
 def _meter(table: Table, source: DataSource, times: Times, free: Sequence[str]) -> str | None:
     if METERS in table.names:
         return METERS
-    # A meter's number, name and serial all tell the same meters apart, so the first will do.
-    ranked = (matching(free, f"^({kind}){_IDENTIFIER}$")[:1] for kind in (_METER, _CUSTOMER))
-    column = choose(table, "meter", *ranked)
+    column = choose(table, "meter", columns.meter_columns(free))
     if column or source.meter is not None or FILE_COLUMN not in table.names:
         return column
     # Files for the same times are meters. Files that follow one another are one meter's.

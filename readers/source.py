@@ -22,6 +22,7 @@ from ..common.section import Section, key_problem
 from ..market.calendar.schedule import Timezone
 from .cells.units import checked_price_unit, checked_unit
 
+_EARLIEST, _LATEST = datetime.date(1900, 1, 1), datetime.date(2149, 12, 31)
 _DATA_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".xml"}
 
 
@@ -60,6 +61,8 @@ class Source(Section):
     where: dict[str, Columns] | None = None
     time: Columns | None = None
     end: Columns | None = None
+    first_date: Annotated[datetime.date, Field(ge=_EARLIEST, le=_LATEST)] | None = None
+    times_of_day: Columns | Annotated[dict[str, Text], Field(min_length=1)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: Timezone | None = None
     stamps: Literal["start", "end"] | None = None
@@ -122,6 +125,12 @@ class DataSource(Source):
     arm: Text | None = None
     customers: PositiveFloat | None = None
     observations_file: FileName | None = None
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        if self.demand and self.times_of_day:
+            raise key_problem("demand", "and times_of_day both name the readings; keep one")
+        return self
 
     @model_validator(mode="after")
     def _check_arms(self) -> Self:

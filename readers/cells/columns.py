@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from ..questions import Answer, Question, answers
-from ..times.stamps import is_clock
 from .numerals import is_numeric
 from .table import Table, fold, listing, places_of, squash
 
@@ -21,7 +20,11 @@ ANCILLARY = r"\b(reg|regulation|regulating|ancillary|reserves?|capacity|balancin
 REVISION = r"revis|version|updat|modif|creat|publish|print|extract|insert|process|upload|issue"
 
 # The columns that stacking makes. No heading can clash with them, as headings are trimmed.
-VALUES, PRICES, PRODUCT, METERS, TIME_OF_DAY = "values ", "prices ", "product ", "meter ", "time "
+VALUES, PRICES, PRODUCT, METERS, CHANNELS = "values ", "prices ", "product ", "meter ", "channel "
+DATES, TIME_OF_DAY = "date ", "time "
+_METER = r"meter|mpan|mprn|nmi|lcl|esi|zähler"
+_CUSTOMER = r"customer|household|account|site"
+_IDENTIFIER = r"( ?(id|no\.?|nr\.?|num|number|nummer|serial|name|code|ref|#|identifier))*"
 
 
 def words(name: str) -> str:
@@ -34,14 +37,15 @@ def named(table: Table, option: str, wanted: str | Sequence[str] | None) -> tupl
     names = []
     for each in [wanted] if isinstance(wanted, str) else wanted or ():
         if "*" in each and each not in table.names:
-            pattern = fold(each).replace("[", "[[]")
-            matches = [
-                n for n in table.names if fnmatchcase(fold(n), pattern) and is_numeric(table, n)
-            ]
+            matches = [name for name in fitting(table.names, each) if is_numeric(table, name)]
             names += matches or [table.find(option, each)]
         elif each:
             names.append(table.find(option, each))
     return tuple(dict.fromkeys(names))
+
+
+def fitting(names: Sequence[str], pattern: str) -> list[str]:
+    return [n for n in names if fnmatchcase(fold(n), fold(pattern).replace("[", "[[]"))]
 
 
 def choose(
@@ -69,6 +73,12 @@ def no_column(table: Table, option: str, what: str) -> Question:
 
 def matching(names: Sequence[str], pattern: str, but: str = "$^") -> list[str]:
     return [n for n in names if re.search(pattern, words(n)) and not re.search(but, words(n))]
+
+
+def meter_columns(names: Sequence[str]) -> list[str]:
+    """A meter's number, name and serial all tell the same meters apart, so the first will do."""
+    ranked = (matching(names, f"^({kind}){_IDENTIFIER}$") for kind in (_METER, _CUSTOMER))
+    return next(filter(None, ranked), [])[:1]
 
 
 def choose_price(
@@ -100,17 +110,6 @@ def choose_product(table: Table, free: Sequence[str], products: Sequence[str]) -
     ]
     texts = [name for name in headed if not is_numeric(table, name)]
     return choose(table, "product", [n for n in headed if n in holding], holding, texts)
-
-
-def stack_times_of_day(table: Table) -> Table:
-    """A row for each day and a column for each interval."""
-    numbered = re.compile(r"(?:h|he|hr|hour|hour ending|hh|period|interval)? ?(\d{1,3})")
-    slots = {name: name for name in table.names if is_clock(name)}
-    if not slots:
-        slots = {n: match[1] for n in table.names if (match := numbered.fullmatch(words(n)))}
-    if len(slots) < 23 or getattr(table.source, "demand", None):
-        return table
-    return table.stack(TIME_OF_DAY, list(slots.values()), {VALUES: list(slots)})
 
 
 def stack_products(table: Table, products: Sequence[str], *, holding: str) -> Table:

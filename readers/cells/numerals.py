@@ -40,13 +40,27 @@ def is_numeric(table: Table, name: str) -> bool:
     return 2 * sum(map(is_number, cells)) >= len(cells) > 0
 
 
+def is_counter(table: Table, name: str) -> bool:
+    """Whether a column numbers the rows: it moves by one at a time, though it may start again."""
+    cells = table.cells[name].slice(0, 2000).cast(pa.string()).to_pylist()
+    whole = [
+        int(m[1]) for cell in cells if (m := re.fullmatch(r"\s*(\d{1,15})(\.0*)?\s*", cell or ""))
+    ]
+    steps = np.diff(whole)
+    moves, longest = steps[steps != 0], 100  # a number may last for so many rows
+    if len(whole) < 0.9 * len(cells) or len(moves) < max(5, len(steps) / longest):
+        return False
+    return bool(max((moves == 1).mean(), (moves == -1).mean()) >= 0.85)
+
+
 def stated_units(table: Table, name: str) -> list[str]:
     """A column's headings, and any unit that its cells carry."""
     units = {match["unit"] or "" for cell in table.sample(name) if (match := _parts(cell))}
     headings = table.stacked.get(name, [name])
-    if len(headings) > 1 and len(alike := {re.sub(r"\d+", "", each) for each in headings}) == 1:
+    if len(headings) > 1:  # their numbers only count them, unless they share the unit's brackets
+        unnumbered = {re.sub(r"(?<![(\[\d.,])\d+", "", each) for each in headings}
         shared = set.intersection(*({*re.findall(r"\d+", each)} for each in headings))
-        headings = headings if shared or "(" in headings[0] else alike  # numbers that only count
+        headings = [*unnumbered] if len(unnumbered) == 1 and shared <= {"00"} else headings
     return [*headings, *(f"({unit})" for unit in sorted(units) if unit)]
 
 

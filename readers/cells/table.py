@@ -148,9 +148,12 @@ class Table:
             return replace(self, cells=self.cells.slice(0, count), origins=self.origins[:count])
         return replace(self, cells=self.cells.filter(rows), origins=self.origins[rows])
 
+    def without(self, *names: str | None) -> Self:
+        kept = [name for name in self.names if name not in names]
+        return replace(self, cells=self.cells.select(kept)) if kept != self.names else self
+
     def with_column(self, name: str, cells: pa.Array | pa.ChunkedArray) -> Self:
-        others = self.cells.select([other for other in self.names if other != name])
-        return replace(self, cells=others.append_column(name, cells))
+        return replace(self, cells=self.without(name).cells.append_column(name, cells))
 
     def stack(self, label: str, labels: Sequence[str], groups: Mapping[str, Sequence[str]]) -> Self:
         """Wide to long: each group of columns becomes one, and `label` says which a row is from."""

@@ -19,7 +19,9 @@ from ..formats.files import open_table
 from ..readings import clock_zone
 from ..source import DataSource, Source, WholesaleSource
 from ..times.clock import Seconds, midnights
+from ..times.day_columns import stack_times_of_day
 from ..times.layout import is_by_day, lay_out
+from ..times.profiles import with_dates
 from ..times.series import Labels
 from ..times.stamps import DAY
 from ..times.wall_times import read_times
@@ -119,10 +121,10 @@ def read_price_series(
 
 
 def _prices(table: Table, products: Sequence[str], zone: str, hold: bool) -> Prices:
-    source, section = table.source, table.section
+    source, section, table = table.source, table.section, with_dates(table, zone)
     if source.price is None:
         table = columns.stack_products(table, products, holding=columns.PRICES)
-    table, times = read_times(table if table.stacked else columns.stack_times_of_day(table))
+    table, times = read_times(table if table.stacked else stack_times_of_day(table))
     free = [name for name in table.names if name not in (*times.columns, *times.end_columns)]
     product = columns.choose_product(table, free, products) if is_by_day(times) else None
     free = [name for name in free if name != product and is_numeric(table, name)]

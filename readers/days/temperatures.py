@@ -9,7 +9,7 @@ import numpy as np
 from ...common.errors import InputError
 from ...market.values.observations import Observations
 from ..advice import advised
-from ..cells.columns import VALUES, choose, matching, named, no_column, stack_times_of_day
+from ..cells.columns import VALUES, choose, matching, named, no_column
 from ..cells.numerals import is_numeric
 from ..cells.quantities import read_temperatures
 from ..cells.status import STATUS, without_invalid
@@ -18,7 +18,9 @@ from ..formats.files import open_table
 from ..questions import Answer
 from ..readings import clock_zone
 from ..source import DataSource, TemperatureSource
+from ..times.day_columns import stack_times_of_day
 from ..times.layout import lay_out
+from ..times.profiles import with_dates
 from ..times.series import Series
 from ..times.wall_times import read_times
 from .grid import Grid, all_day, bounds_of, ratio
@@ -78,7 +80,7 @@ def read_temperature_file(data: DataSource, zone: str) -> Temperatures | None:
 
 
 def _temperatures(table: Table, zone: str) -> Temperatures:
-    source = table.source
+    source, table = table.source, with_dates(table, zone)
     assert isinstance(source, TemperatureSource)
     table, times = read_times(table if source.temperature else stack_times_of_day(table))
     free = [name for name in table.names if name not in (*times.columns, *times.end_columns)]

@@ -30,6 +30,7 @@ _ORDERS = tuple(_FIRST)
 _MONTHS = "january february march april may june july august september october november december"
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bat$|[年月日]")
 SPACE = "[\\s\xa0\u2000-\u200a\u202f]"  # spelled out, as Arrow's own \s knows only ASCII
+HOUR_RANGE = rf"^([01]?\d|2[0-4]){SPACE}*[-–]{SPACE}*([01]?\d|2[0-4])$"  # as in "00 - 01"
 _CLOCK_START = rf"\d\d?(?:[:h]\d\d|\.\d\d(?:\.\d\d)?$|{SPACE}?[ap]\.?m)"
 _HALVES = rf"(?i)^(?P<date>.*?)(?:(?:^|[\s\p{{Z}}T_,]+)(?P<clock>{_CLOCK_START}.*))?$"
 _AFTER_DATE = re.compile(rf"\s+(?:[-–]|to|bis)\s+|[\sT_,]+{_CLOCK_START}", re.IGNORECASE)

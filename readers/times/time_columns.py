@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable
+from datetime import datetime
 
-from ..cells.columns import REVISION, matching, named, no_column, words
+from ..cells.columns import REVISION, TIME_OF_DAY, matching, named, words
 from ..cells.numerals import is_number
 from ..cells.table import Table, listing
 from ..cells.units import names_unit
-from ..questions import answers
-from .stamps import is_clock, is_dated
+from ..questions import Answer, answers
+from .day_columns import as_times_of_day
+from .stamps import HOUR_RANGE, is_clock, is_dated
 
 START = r"start|begin|\b(from|von|van|début)\b"
 END = (
@@ -22,7 +24,8 @@ _TIME_WORDS = re.compile(
     r"(date|time|stamp|datum|zeit|start|begin(?:ning)?|end(?:ing)?|hour|interval)(?![a-z]{1,2}\b)",
     re.IGNORECASE,
 )
-_SLOT = r"\b(hour|hr|he|stunde|heure|hora|period|interval|time)\b|hourending|settlementperiod"
+_EXAMPLE = datetime(2025, 1, 1).date()
+_SLOT = r"\b(hours?|hr|he|stunden?|heure|hora|period|interval|time)\b|hourending|settlementperiod"
 # A spreadsheet's day number, Unix time, or a stamp without punctuation.
 _COUNT = re.compile(r"([2-6]\d{4}|\d{9,10}|\d{12,14})([.,]\d+)?|\d{8}T\d{4,6}\S*")
 
@@ -91,7 +94,12 @@ def _holds_dates(name: str, cells: list[str]) -> bool:
 
 def _best_date(table: Table, names: list[str], clocks: list[str]) -> str:
     if not names:
-        raise no_column(table, "time", "dates")
+        raise table.ask(
+            f"no column holds dates that can be read, among {listing(table.names)}",
+            Answer("if the rows are a profile from a date such as this", {"first_date": _EXAMPLE}),
+            *answers("if one does", "time", table.names),
+            otherwise="write the dates as in 2025-01-31",
+        )
     times_of_day = max((len(set(table.sample(name))) for name in clocks), default=0)
 
     def merits(name: str) -> tuple[bool, ...]:
@@ -121,6 +129,8 @@ def _time_of_day(table: Table, date: list[str], clocks: list[str]) -> list[str]:
     past_midnight = re.compile(r"[1-9]\d*:|:0?[1-9]|^\d{9}")
     if any(past_midnight.search(cell.partition("+")[0]) for cell in table.sample(date[0])):
         return []
+    if TIME_OF_DAY in table.names:
+        return [TIME_OF_DAY]
     found = clocks or [
         name
         for name in matching(table.names, _SLOT)
@@ -129,7 +139,7 @@ def _time_of_day(table: Table, date: list[str], clocks: list[str]) -> list[str]:
     if len(found) > 1:
         stamps = [(*date, name) for name in found]
         problem = f"{listing(found)} could each be the time of day"
-        raise table.ask(problem, *answers("", "time", stamps))
+        raise table.ask(problem, *answers("if one is", "time", stamps), *as_times_of_day(table))
     return found + matching(table.names, "^min(ute)?$")[:1] if found and not clocks else found
 
 
@@ -137,4 +147,5 @@ def _divides_days(table: Table, name: str, date: str) -> bool:
     """Whether a column holds numbers that differ within one date."""
     days, numbers = table.sample(date), table.sample(name)
     pairs = set(zip(days, numbers, strict=False))
-    return mostly(numbers, is_number) and len(pairs) > len(set(days))
+    is_hours = mostly(numbers, is_number) or mostly(numbers, re.compile(HOUR_RANGE).match)
+    return is_hours and len(pairs) > len(set(days))

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...common.arrays import Mask
-from ..cells.columns import METERS, PRODUCT, TIME_OF_DAY
+from ..cells.columns import CHANNELS, METERS, PRODUCT, TIME_OF_DAY
 from ..cells.numerals import is_number
 from ..cells.table import BLOCK_COLUMN, Table, counted, fold, pc
 from ..questions import answers
@@ -18,6 +18,9 @@ from .stamps import is_clock, is_dated
 _SUMMARY = re.compile(
     r"\W*(grand |sub-?)?(total|sum|gesamt|average|mean|min|max|count)(s|me)?\b", re.I
 )
+
+
+BLOCK_NUMBER, _MOST_BLOCKS = "block number ", 10_000
 
 
 class _Line(NamedTuple):
@@ -56,11 +59,39 @@ def drop_undated(table: Table, columns: list[str], dated: Mask) -> Table:
             f"Skipped {counted(len(skipped), 'row')} of text or totals, from {first}."
         )
     table = table.keep(dated)
-    return _with_blocks(table, titles) if titles and BLOCK_COLUMN not in table.names else table
+    # Blank lines alone divide blocks if the times begin again after them.
+    after_blanks = np.unique(dated.cumsum()[~dated])
+    for row in after_blanks[(after_blanks > 0) & (after_blanks < count)][:_MOST_BLOCKS].tolist():
+        if row not in titles and _stamp(table, columns, row) == _stamp(table, columns, 0):
+            titles[row] = []
+    titles = dict(sorted(titles.items()))
+    return (
+        _with_blocks(table, columns, titles)
+        if titles and BLOCK_COLUMN not in table.names
+        else table
+    )
+
+
+def chosen_blocks(table: Table) -> Mask | None:
+    """The rows of the blocks that `where` names, by their titles or by their numbers from 1."""
+    asked = [
+        value for key, value in (table.source.where or {}).items() if fold(key) == BLOCK_COLUMN
+    ]
+    if not asked or (BLOCK_NUMBER not in table.names and BLOCK_COLUMN in map(fold, table.names)):
+        return None  # the file has a column of that name
+    if BLOCK_NUMBER not in table.names:
+        return table.among(BLOCK_COLUMN, asked[0], ["1"]).repeat(len(table))
+    (codes, titles), (places, numbers) = table.labels(BLOCK_COLUMN), table.labels(BLOCK_NUMBER)
+    wanted = table.among(BLOCK_COLUMN, asked[0], [*titles, *numbers])
+    return wanted[codes] | wanted[len(titles) + places]
+
+
+def _stamp(table: Table, columns: list[str], row: int) -> str:
+    return " ".join(table.cell(name, row) for name in columns)
 
 
 def _written_columns(table: Table) -> list[str]:
-    return [name for name in table.names if name not in (METERS, PRODUCT, TIME_OF_DAY)]
+    return [name for name in table.names if name not in (METERS, CHANNELS, PRODUCT, TIME_OF_DAY)]
 
 
 def _lines(table: Table, columns: list[str], dated: Mask) -> list[_Line]:
@@ -81,20 +112,28 @@ def _lines(table: Table, columns: list[str], dated: Mask) -> list[_Line]:
     return lines
 
 
-def _with_blocks(table: Table, titles: dict[int, list[_Line]]) -> Table:
-    """Each block is labelled by the words of its title that not all titles have."""
+def _with_blocks(table: Table, columns: list[str], titles: dict[int, list[_Line]]) -> Table:
+    """Each block is labelled by the words of its title that not all titles have.
+
+    Blocks that begin at one time under one label are told apart by their numbers.
+    """
     texts = {start: [line.text for line in lines] for start, lines in titles.items()}
     if 0 not in texts:  # the first block's title is at the top of the file
         model = next(iter(titles.values()))
-        header = [" ".join(_written_columns(table))] * model[-1].is_header
-        texts = {0: [*table.preamble, *header][-len(model) :]} | texts
+        header = [" ".join(_written_columns(table))] * any(x.is_header for x in model[-1:])
+        texts = {0: [*table.preamble, *header][-len(model) :] if model else []} | texts
     phrases = [
         [w for w in re.findall(r"\w[\w:/.-]*", " ".join(lines)) if not (is_dated(w) or is_clock(w))]
         for lines in texts.values()
     ]
     shared = set.intersection(*map(set, phrases))
     labels = [" ".join(dict.fromkeys(w for w in words if w not in shared)) for words in phrases]
+    openings = [(x, _stamp(table, columns, row)) for x, row in zip(labels, texts, strict=True)]
+    numbers = [str(at) for at in range(1, len(labels) + 1)]
     if len(set(labels)) == 1:
-        return table
+        labels = numbers
+    elif len(set(openings)) < len(openings):
+        labels = [f"{x} {n}".strip() for x, n in zip(labels, numbers, strict=True)]
     blocks = np.repeat(np.arange(len(labels)), np.diff([*texts, len(table)]))
-    return table.with_column(BLOCK_COLUMN, pa.array(labels).take(blocks))
+    table = table.with_column(BLOCK_COLUMN, pa.array(labels).take(blocks))
+    return table.with_column(BLOCK_NUMBER, pa.array(numbers).take(blocks))

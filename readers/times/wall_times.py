@@ -12,9 +12,9 @@ from ..cells.columns import matching, words
 from ..cells.numerals import read_numbers
 from ..cells.table import Table, pc, squash
 from ..questions import Answer
-from .stamps import DAY, SPACE, Floats, Stamps, is_clock, parse_stamps
+from .stamps import DAY, HOUR_RANGE, SPACE, Floats, Stamps, is_clock, parse_stamps
 from .time_columns import END, START, choose_time_columns, mostly
-from .undated import drop_undated
+from .undated import BLOCK_NUMBER, chosen_blocks, drop_undated
 from .zones import stated_zones
 
 _RANGE = rf"^(?P<start>.*\d.*?){SPACE}+(?:[-–]|to|bis){SPACE}+(?P<end>.*\d.*)$"
@@ -93,8 +93,13 @@ def read_times(table: Table) -> tuple[Table, Times]:
         zones,
     )
     if (dated := np.isfinite(wall)).all():
-        return table, times
-    return drop_undated(table, columns, dated), times.keep(dated)
+        return _in_blocks(table, times)
+    return _in_blocks(drop_undated(table, columns, dated), times.keep(dated))
+
+
+def _in_blocks(table: Table, times: Times) -> tuple[Table, Times]:
+    wanted, table = chosen_blocks(table), table.without(BLOCK_NUMBER)
+    return (table, times) if wanted is None else (table.keep(wanted), times.keep(wanted))
 
 
 def _are_ends(heading: str, seconds: Floats) -> bool:
@@ -132,7 +137,10 @@ def _parse(
         seconds, slot = _numbered(table, rest, np.isfinite(stamps.days))
         clock = stamps._replace(seconds=seconds)
     else:
-        clock, ends = _parse_ranges(table, table.text(rest[0]), order)
+        text = table.text(rest[0])
+        if any(re.match(HOUR_RANGE, cell) for cell in table.sample(rest[0])):
+            text = pc.replace_substring_regex(text, HOUR_RANGE, r"\1:00-\2:00")
+        clock, ends = _parse_ranges(table, text, order)
     days = np.where(np.isnan(clock.seconds), np.float32("nan"), stamps.days)
     return Stamps(days, clock.seconds, clock.offsets, stamps.order), ends, slot
 

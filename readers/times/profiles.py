@@ -1,0 +1,104 @@
+"""Profiles without dates, such as a typical year of 8,760 hours."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...common.arrays import Array
+from ..cells.columns import DATES, matching, meter_columns, named, words
+from ..cells.numerals import is_counter, is_number, read_numbers
+from ..cells.table import FILE_COLUMN, Table, counted
+from ..cells.units import names_unit
+from ..questions import answers
+from .clock import midnights
+from .stamps import DAY, is_dated
+from .time_columns import mostly
+
+_CALENDAR = r"^(year|month|day|hour|hr|min(ute)?|week ?day)\b|^(date|time)"
+_LONGEST = 60 * 366 * DAY
+
+
+def with_dates(table: Table, zone: str | None) -> Table:
+    """With the times that `first_date` gives. They count on from its midnight, and skip no hour."""
+    source = table.source
+    if source.first_date is None:
+        return table
+    for name in table.names:
+        if mostly(table.sample(name), lambda cell: is_dated(cell) and not is_number(cell)):
+            raise table.fault(f"{name!r} has dates; remove {table.key('first_date')}.")
+    table = _without_footer(table)
+    counters = named(table, "time", source.time) if source.time is not None else _counters(table)
+    counter = next(iter(counters), None)
+    places = _places(table, counter)
+    minutes = source.interval_minutes or _minutes(table, counter, int(places.max()) + 1)
+    if places.min() < 0 or places.max() * 60 * minutes > _LONGEST:
+        raise table.fault("the numbers of its rows must run from 0 or 1, for 60 years at most.")
+    first = np.array([source.first_date], "datetime64[s]").view(np.int64)
+    seconds, kind = places.astype(np.int64) * 60 * minutes, pa.timestamp("s")
+    if minutes < 1440:
+        if not (zone := source.timezone or zone):
+            table.notes.append(f"The profile was taken to be in UTC; set {table.key('timezone')}.")
+        first, kind = midnights(first, zone or "UTC"), pa.timestamp("s", "UTC")
+    calendar = [name for name in matching(table.names, _CALENDAR) if not names_unit(name)]
+    table = table.without(counter, *calendar).with_column(DATES, pa.array(first + seconds, kind))
+    keys = {"time": DATES, "end": "", "stamps": "start"}
+    keys |= {"interval_minutes": minutes} if minutes < 1440 or source.interval_minutes else {}
+    return replace(table, source=source.model_copy(update=keys))
+
+
+def _without_footer(table: Table) -> Table:
+    """A blank line among the rows is a missing reading. At the end it is nothing, like a total."""
+    rows = len(table)
+    while rows > max(len(table) - 200, 1):
+        cells = [table.cell(name, rows - 1) for name in table.names if name != FILE_COLUMN]
+        if any(map(is_number, cells)) and not re.match(
+            r"(?i)\W*(total|sum|mean|average)", cells[0]
+        ):
+            break
+        rows -= 1
+    return table.keep(np.arange(len(table)) < rows)
+
+
+def _counters(table: Table) -> list[str]:
+    """The finest first: of a day and an hour, the hour."""
+    names = [name for name in table.names if name not in meter_columns(table.names)]
+    found = [name for name in names if not names_unit(name) and is_counter(table, name)]
+    if len(table.names) == 1:
+        return []
+    return sorted(found, key=lambda name: -np.count_nonzero(np.diff(read_numbers(table, name))))
+
+
+def _places(table: Table, counter: str | None) -> Array:
+    """How many intervals each row is from the first. Each meter's or file's count starts anew."""
+    given = getattr(table.source, "meter", None)
+    owners = meter_columns(table.names) if given is None else named(table, "meter", given)
+    owners = [*owners, *matching(table.names, f"^{FILE_COLUMN}$") * (given != "")]
+    groups = [table.labels(name)[0] for name in owners] or np.zeros(len(table))
+    if counter is None:
+        return pd.Series(np.zeros(len(table))).groupby(groups).cumcount().to_numpy(float)
+    numbers = read_numbers(table, counter)
+    if (odd := ~(numbers % 1 == 0)).any():
+        raise table.fault(f"{counter!r} must hold a whole number in every row.", odd.argmax())
+    numbers = numbers - (numbers.min() > 0)
+    if (cycle := numbers.max() + 1) not in (24, 48, 96, 288):
+        return numbers
+    falls = pd.Series(numbers).groupby(groups).diff() < 0  # the intervals of each day
+    return numbers + cycle * falls.groupby(groups).cumsum().to_numpy(float)
+
+
+def _minutes(table: Table, counter: str | None, count: int) -> int:
+    """A whole year shows the length of its rows. Otherwise only their heading can."""
+    for days in (365, 366):
+        if (minutes := days * 1440 / count) in (1, 5, 10, 15, 30, 60, 1440):
+            return int(minutes)
+    heading = words(counter or "")
+    if re.match(r"(hours?|hr|he|stunde)\b", heading) or re.match(r"day\b", heading):
+        return 1440 if heading.startswith("day") else 60
+    raise table.ask(
+        f"{counted(count, 'row')} do not make a year, so their length is not clear",
+        *answers("for minutes in a row", "interval_minutes", [60, 30, 15, 1440]),
+        otherwise="give their length in that key",
+    )
