@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..common.arrays import Array, Mask
+from ..common.arrays import Mask
 from ..common.progress import task
 from .advice import advised
 from .cells.quantities import demand_unit, read_demand, read_prices, read_temperatures
@@ -18,6 +18,7 @@ from .cells.table import Table, counted
 from .cells.units import is_power, kilo
 from .channels import demand_rows
 from .formats.files import open_table
+from .registers import advances, check_for_running_totals
 from .roles import Roles, assign_roles, made_long
 from .source import DataSource
 from .times.clashes import evidence_columns
@@ -125,13 +126,15 @@ def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readi
 
     zone = clock_zone(table, times, zone)
     series = lay_out(table, times, zone, meters.codes, labels.codes, values)
-    series, meter_names = without_totals(table, series, meters.names)
     if source.cumulative:
-        series = replace(series, values=series.values | {"kwh": _differences(series)})
+        series = replace(series, values=series.values | {"kwh": advances(series)})
+    elif source.cumulative is None:
+        check_for_running_totals(table, series, not is_power(unit))
+    series, meter_names = without_totals(table, series, meters.names)
     series = _in_kwh(series, unit)
     if np.isnan(series.values["kwh"]).all():
         raise table.fault(f"no reading covers a known span of time; check {table.key('end')}.")
-    _note_oddities(table, source, times, series)
+    _note_oddities(table, times, series)
 
     for role, names in (("time", times.columns), ("end", times.end_columns)):
         if names and set(names) <= set(headings):
@@ -156,20 +159,13 @@ def clock_zone(table: Table, times: Times, default: str | None) -> str:
     return zone or "UTC"
 
 
-def _differences(series: Series) -> Array:
-    """A register's advance to its next reading. One that runs backwards has been reset."""
-    advance = np.diff(series.values["kwh"])
-    valid = series.continues & (series.ends[:-1] == series.starts[1:]) & (advance >= 0)
-    return np.append(np.where(valid, advance, np.nan), np.nan)
-
-
 def _in_kwh(series: Series, unit: str) -> Series:
     scale = kilo(unit) * ((series.ends - series.starts) / 3600 if is_power(unit) else 1)
     scaled = {k: v * scale for k, v in series.values.items() if k in ("kwh", "control")}
     return replace(series, values=series.values | scaled)
 
 
-def _note_oddities(table: Table, source: DataSource, times: Times, series: Series) -> None:
+def _note_oddities(table: Table, times: Times, series: Series) -> None:
     kwh, continues = series.values["kwh"], series.continues
 
     def note(rows: Mask, noun: str, remark: str) -> None:
@@ -182,12 +178,6 @@ def _note_oddities(table: Table, source: DataSource, times: Times, series: Serie
     gaps = np.append(0, (series.starts[1:] - series.ends[:-1]) * continues)
     if not (series.by_day and series.products.any()):  # a product need not be sold every day
         note(gaps > 0, "gap", f"in the record, of {gaps.sum() / 3600:,.6g} h in all")
-    changes = np.diff(kwh)[continues]
-    rising = len(changes) >= 11 and not (changes < 0).any() and (changes > 0).mean() > 0.5
-    if rising and source.cumulative is None:
-        table.notes.append(
-            f"The readings never fall; if they are a running total, set {table.key('cumulative')}."
-        )
     if not (series.by_day or table.source.stamps or times.ending or times.spans is not None):
         step = series.ends[0] - series.starts[0]
         if times.wall.min() % DAY == step and times.wall.max() % DAY == 0:
