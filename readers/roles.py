@@ -21,7 +21,7 @@ from .cells.columns import (
     matching,
     named,
 )
-from .cells.numerals import is_numeric
+from .cells.numerals import is_counter, is_numeric, read_numbers
 from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, listing, pc
 from .cells.units import names_unit, stated_in
 from .questions import Answer
@@ -29,12 +29,14 @@ from .source import DataSource
 from .times.day_columns import as_times_of_day, has_clock_headings, stack_times_of_day
 from .times.layout import is_by_day
 from .times.wall_times import Times, read_times
+from .totals import grand_total
 
 _MONEY = r"cost|charge|amount|bill\b|[$€£]"
 _TEMPERATURE = r"temp\b|temperat|°[cf]"
 _NOT_DEMAND = (
     rf"{PRICE}|{_MONEY}|{_TEMPERATURE}|{NOT_ENERGY}|forecast|prognos|^{BLOCK_COLUMN}$"
-    r"|\b(status|quality|flag|version)\b"
+    r"|\b(status|quality|flag|version)\b|^(year|month|week|hour|minute|(week ?)?day of \w+|dst)$"
+    r"|^(weekday|weekend|holiday|index|unnamed: \d+)$"
 )
 _NOT_A_METER = r"^total( [km]?wh?)?$|^diff(erence)?$|\b(id|ptid|code|number|no|duration|length)$"
 
@@ -65,20 +67,37 @@ def made_long(table: Table, source: DataSource, products: Sequence[str]) -> Tabl
         return by_product
     if not wide:
         return stack_times_of_day(table)
-    if "*" in str(source.demand):  # a pattern does not mean the columns that have another role
-        taken = {*read_times(table)[1].columns, *_given(table, source)}
-        wide = [name for name in wide if name not in taken] or wide
-        others = f"{_NOT_DEMAND}|{EXPORT}|^control|{_NOT_A_METER}"
-        parts = matching(wide, "", but=others) or wide
-        roles = f"{PRICE}|{_TEMPERATURE}|{EXPORT}|^control"  # each is reported in its own way
-        if left_out := matching([name for name in wide if name not in parts], "", but=roles):
-            table.notes.append(f"Did not count {listing(left_out)} among the meters.")
-        wide = parts
+    if "*" in str(source.demand):
+        wide = _loads_among(table, source, wide)
     if METERS in table.names:
         raise table.fault(
             f"{table.key('demand')} and {table.key('meter')} are both lists; keep one."
         )
     return table.stack(METERS, wide, {VALUES: wide})
+
+
+def _loads_among(table: Table, source: DataSource, names: Sequence[str]) -> list[str]:
+    """A pattern does not mean the columns that have another role, or that count the rows."""
+    dated, times = read_times(table)
+    taken = {*times.columns, *times.end_columns, *_given(table, source)}
+    names = [name for name in names if name not in taken] or names
+    loads = matching(names, "", but=f"{_NOT_DEMAND}|{EXPORT}|^control|{_NOT_A_METER}")
+    if sum(map(names_unit, loads)) > 1:  # as when demand is detected
+        loads = [name for name in loads if _is_likely(name)]
+    if counters := [name for name in loads if not names_unit(name) and is_counter(dated, name)]:
+        top = dated.keep(np.arange(len(dated)) < 500)
+        sample = np.nan_to_num([read_numbers(top, name) for name in loads])
+        if len(loads) < 3 or grand_total(sample) is None:  # else they are parts of that total
+            loads = [name for name in loads if name not in counters]
+    loads = loads or list(names)
+    roles = f"{PRICE}|{_TEMPERATURE}|{EXPORT}|^control"  # each is reported in its own way
+    if left_out := matching([name for name in names if name not in loads], "", but=roles):
+        table.notes.append(f"Did not count {listing(left_out)} among the meters.")
+    return loads
+
+
+def _is_likely(name: str) -> bool:
+    return names_unit(name) or bool(matching([name], DEMAND))
 
 
 def assign_roles(table: Table, source: DataSource, times: Times, products: Sequence[str]) -> Roles:
@@ -135,7 +154,8 @@ def _demand(table: Table, free: Sequence[str]) -> str:
     possible = matching(free, "", but=rf"{_NOT_DEMAND}|\b(id|code|number|no)\b")
     if BLOCK_COLUMN not in table.names:  # else the header is only that of the first block
         possible = matching(possible, "", but=EXPORT)
-    likely = [name for name in possible if names_unit(name) or matching([name], DEMAND)]
+    possible = [n for n in possible if _is_likely(n) or not is_counter(table, n)] or possible
+    likely = [name for name in possible if _is_likely(name)]
     likely = matching(likely, "", but=EXPORT) or likely
     ranked = likely, possible, matching(free, "forecast", but=PRICE)
     others = [

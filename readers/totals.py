@@ -20,7 +20,7 @@ _SAMPLE = 500
 
 def without_totals(table: Table, series: Series, names: list[str]) -> tuple[Series, list[str]]:
     """The series and the names of its meters, less any that would count the others twice."""
-    totals = _find_totals(table, series, names) if len(names) > 2 else []
+    totals = find_totals(table, _side_by_side(series, len(names)), names) if len(names) > 2 else []
     if not totals:
         return series, names
     table.notes.append(
@@ -34,9 +34,16 @@ def without_totals(table: Table, series: Series, names: list[str]) -> tuple[Seri
     return replace(series, meters=places[series.meters]), parts
 
 
-def _find_totals(table: Table, series: Series, names: list[str]) -> list[int]:
-    """From the smallest meter up, each is either a sum of parts already seen, or another part."""
-    sample = _side_by_side(series, len(names))
+def find_totals(table: Table, sample: Array, names: list[str]) -> list[int]:
+    """The rows of `sample` that are sums of others.
+
+    One may be the sum of all the rest. Failing that, from the smallest up, each is either a sum
+    of parts already seen, or another part.
+    """
+    if (whole := grand_total(sample)) is not None:
+        rest = np.delete(sample, whole, axis=0)
+        if len(rest) > 2 or _are_distinct(rest):
+            return [whole]
     order = np.argsort(sample.sum(axis=1)).tolist()
     first = 2 if len(names) <= _MOST_ZONES else len(names) - _MOST_GRAND_TOTALS
     parts, totals, doubtful, confirmed = order[:first], [], [], False
@@ -60,6 +67,14 @@ def _find_totals(table: Table, series: Series, names: list[str]) -> list[int]:
             f"or {table.key('where')} for rows."
         )
     return totals + doubtful * confirmed
+
+
+def grand_total(sample: Array) -> int | None:
+    """The row that is the sum of all the others, and so half of the sum of all."""
+    half = sample.sum(axis=0) / 2
+    at = int(np.argmin([np.median(np.abs(row - half)) for row in sample[:_MOST_ZONES]]))
+    at = at if len(sample) <= _MOST_ZONES else int(sample.sum(axis=1).argmax())
+    return at if _is_sum(sample[at], np.delete(sample, at, axis=0)) else None
 
 
 def _side_by_side(series: Series, count: int) -> Array:
