@@ -1,11 +1,13 @@
-"""Which rows are demand, in a file that also holds exports or other quantities."""
+"""What the labels of rows and columns say: which are use, and which are parts of one customer."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Mask
+from ..common.arrays import Array, Mask
 from .cells.columns import (
+    CHANNELS,
     EXPORT,
     METERS,
     NOT_ENERGY,
@@ -13,20 +15,32 @@ from .cells.columns import (
     matching,
     words,
 )
-from .cells.numerals import is_numeric
-from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, counted, listing
+from .cells.numerals import is_numeric, read_numbers
+from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, counted, fold, listing
 from .cells.units import declared_in, is_power
-from .times.clock import line_up
+from .questions import Answer, Question
+from .times.clock import Seconds, line_up
 from .times.series import Labels
+from .times.stamps import DAY
 from .times.wall_times import Times
 
 _HEADING = (
     r"^(?!customer|tariff|heating|building|property).*"
     r"\b(type|channel|direction|flow|register|suffix|obis|units?|uom|quantity|commodity)\b"
+    r"|(consumption|usage|load) category|end.?use"
 )
 # Australia numbers its channels E1, B1 and Q1. OBIS codes are such as 1.8.0 and 1-1:2.29.0.
 _OBIS = r"^(1-\d+:)?{}\.\d+\.\d+\b"
-_TAKEN = rf"import|consum|deliver|forward|bezug|verbrauch|afname|^e\d$|{_OBIS.format(1)}"
+_TAKEN = rf"import|consum|deliver|forward|bezug|verbrauch|afname|^(e\d|gc|cl)$|{_OBIS.format(1)}"
+# The parts into which one customer's use is divided: registers, price periods and end uses.
+_PART = (
+    rf"^(e\w|gc|cl\d?)$|{_OBIS.format(1)}|peak|shoulder|night|^day\b|\b(ht|nt|[tl][1-4])\b|control+ed"
+    r"|general|anytime|hochtarif|niedertarif|(tariff?|rate|register|channel|phase) ?[\dabc]\b"
+    r"|cooling|heat|light|hvac|hot water|plug|applian|equipment|refrig|\b(fans?|pumps?|ev)\b"
+)
+_OF_ANY_CUSTOMER = r"\b(other|rest|misc\w*|total|base)\b"
+_SOLAR = r"\b(solar|pv|production|produced|photovolta\w+|erzeugung)\b"
+_MOST_PARTS = 50
 _AGAIN = "the same energy again"
 # What a label plainly is. The word could not well describe a customer.
 _PLAIN = {
@@ -37,26 +51,60 @@ _PLAIN = {
 # What a label is if its rows repeat the times of others. "Gas" may only be how a home is heated.
 _POSSIBLE = {
     "another quantity": r"\b(gas|water|m3|cost|temperature|forecast)\b|^[qk]\d$",
-    "exports": rf"{EXPORT}|\b(solar|pv|production|produced|returned)\b|^b\d$",
+    "exports": rf"{EXPORT}|{_SOLAR}|\breturned\b|^(b\d|gg)$",
     _AGAIN: r"\bnet\b",
 }
 
 
-def demand_rows(table: Table, times: Times, meter: str | None) -> Mask:
+def are_parts(labels: Sequence[str]) -> bool:
+    """Whether labels name parts of one customer's use, such as "Peak" and "Off-peak"."""
+    uses = [label for label, kind in zip(labels, _possible_kinds(labels), strict=True) if not kind]
+    named = matching(uses, _PART)
+    return len(named) > 1 and len({*named, *matching(uses, _OF_ANY_CUSTOMER)}) == len(uses)
+
+
+def channel_column(
+    table: Table, times: Times, meter: str | None, free: Sequence[str]
+) -> str | None:
+    """The column whose rows are parts of one meter's use, at the same times."""
+    for name in free:
+        if len(cells := {*table.sample(name)}) > _MOST_PARTS or not matching([*cells], _PART):
+            continue
+        codes, labels = table.labels(name)
+        if len(labels) <= _MOST_PARTS and are_parts(labels):
+            meters, wall = Labels.of(table, meter).codes, times.wall.astype(np.int64)
+            if _count(line_up(meters, wall)) < len(table):
+                parts = line_up(meters.astype(np.int64) * len(labels) + codes, wall)
+                if _count(parts) > _count(line_up(meters, wall)):
+                    return name
+    return None
+
+
+def _count(keys: Seconds) -> int:
+    return 1 + np.count_nonzero(np.diff(np.sort(keys, kind="stable")))
+
+
+def demand_rows(
+    table: Table, times: Times, meter: str | None, channel: str | None, column: str
+) -> Mask:
     """The rows that no column marks as something other than the energy that customers took."""
     wanted = np.ones(len(table), dtype=bool)
     for name in table.names:
         if name in (*times.columns, *times.end_columns, *table.stacked, PRODUCT):
             continue
-        is_channel = name in (METERS, BLOCK_COLUMN) or bool(matching([name], _HEADING))
-        if is_numeric(table, name):
+        is_channel = name in (CHANNELS, BLOCK_COLUMN, channel) or bool(matching([name], _HEADING))
+        if is_numeric(table, name) and name != channel:
             continue
-        if is_channel or matching([*{*table.sample(name)}], _TAKEN):
-            wanted &= ~_other_rows(table, times, name, meter, wanted)
+        if is_channel or name == METERS or matching([*{*table.sample(name)}], _TAKEN):
+            wanted &= ~_other_rows(table, times, name, meter, wanted, is_channel)
+        if name in (METERS, CHANNELS, channel):
+            wanted &= ~_generation(table, times, name, column, wanted, name != METERS)
     return wanted
 
 
-def _other_rows(table: Table, times: Times, name: str, meter: str | None, wanted: Mask) -> Mask:
+def _other_rows(
+    table: Table, times: Times, name: str, meter: str | None, wanted: Mask, is_channel: bool
+) -> Mask:
     codes, labels = table.labels(name)
     plain, kinds = [_kind(label, _PLAIN) for label in labels], _possible_kinds(labels)
     others = np.zeros(len(table), dtype=bool)
@@ -73,7 +121,7 @@ def _other_rows(table: Table, times: Times, name: str, meter: str | None, wanted
     unexplained = [
         x for x, kind in zip(labels, kinds, strict=True) if not (kind or matching([x], _TAKEN))
     ]
-    all_channels = name == BLOCK_COLUMN or matching([name], _HEADING) or not unexplained
+    all_channels = is_channel or not unexplained
     moments = line_up(
         Labels.of(table, None if name == meter else meter).codes, times.wall.astype(np.int64)
     )
@@ -88,7 +136,59 @@ def _other_rows(table: Table, times: Times, name: str, meter: str | None, wanted
     return others
 
 
-def _possible_kinds(labels: list[str]) -> list[str | None]:
+def _generation(
+    table: Table, times: Times, name: str, column: str, wanted: Mask, is_channel: bool
+) -> Mask:
+    """A column called "Solar" may be a class of customers, unless it is idle every night."""
+    (codes, labels), found = table.labels(name), np.zeros(len(table), dtype=bool)
+    for at, label in enumerate(labels if times.clocked and len(labels) > 1 else ()):
+        is_named = matching([label], _SOLAR)
+        suspect = is_named or (
+            is_channel and len(labels) <= _MOST_PARTS and not matching([label], _PART)
+        )
+        if not (suspect and (rows := wanted & (codes == at)).any()):
+            continue
+        if _follows_the_sun(times.wall[rows], read_numbers(table.keep(rows), column)):
+            if is_named:
+                found |= rows
+                table.notes.append(
+                    f"Left out {counted(rows.sum(), 'reading')} of generation: {label[:60]!r}."
+                )
+            elif fold(label) not in _listed(table):
+                kept = tuple(labels[code] for code in np.unique(codes[wanted]) if code != at)
+                raise _may_be_generation(table, name, label, kept, (*kept, label))
+    return found
+
+
+def _listed(table: Table) -> list[str]:
+    """The labels that the user has named one by one, and so has called use."""
+    given = [getattr(table.source, "demand", None), *(table.source.where or {}).values()]
+    return [fold(label) for each in given if each for label in np.ravel(each).tolist()]
+
+
+def _follows_the_sun(wall: Array, values: Array) -> bool:
+    hours, sizes = wall % DAY / 3600, np.abs(np.nan_to_num(values))
+    night, noon = sizes[(hours < 4) | (hours >= 22)], sizes[(hours >= 10) & (hours < 14)]
+    return bool(
+        len(night) and len(noon) and night.mean() < 0.01 * noon.mean() and (noon > 0).mean() > 0.8
+    )
+
+
+def _may_be_generation(
+    table: Table, name: str, label: str, others: tuple[str, ...], every: tuple[str, ...]
+) -> Question:
+    def keeping(labels: tuple[str, ...]) -> dict[str, object]:
+        where = (table.source.where or {}) | {name: labels}
+        return {"demand": labels} if name == CHANNELS else {"where": where}
+
+    return table.ask(
+        f"the channel {label!r} runs only in daylight, as solar panels do",
+        Answer("if it is generation", keeping(others)),
+        Answer("if it is use", keeping(every)),
+    )
+
+
+def _possible_kinds(labels: Sequence[str]) -> list[str | None]:
     """What each label may be, if not demand. Power beside energy is the same energy again."""
     kinds = [_kind(label, _PLAIN) or _kind(label, _POSSIBLE) for label in labels]
     units = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pyarrow as pa
 from ..common.arrays import Mask
 from ..common.progress import task
 from .advice import advised
+from .cells.columns import CHANNELS
 from .cells.quantities import demand_unit, read_demand, read_prices, read_temperatures
 from .cells.status import without_invalid
 from .cells.table import Table, counted
@@ -21,6 +22,7 @@ from .formats.files import open_table
 from .registers import advances, check_for_running_totals
 from .roles import Roles, assign_roles, made_long
 from .source import DataSource
+from .summing import added_up
 from .times.clashes import evidence_columns
 from .times.clock import midnights
 from .times.layout import lay_out
@@ -100,7 +102,7 @@ def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readi
     assert isinstance(source, DataSource)
     table, times = read_times(made_long(with_dates(table, zone), source, products))
     roles = assign_roles(table, source, times, products)
-    if not (wanted := demand_rows(table, times, roles.meter)).all():
+    if not (wanted := demand_rows(table, times, roles.meter, roles.channel, roles.demand)).all():
         table, times = table.keep(wanted), times.keep(wanted)
     values = {"kwh": without_invalid(table, roles.demand, read_demand(table, roles.demand))}
     if np.isnan(values["kwh"]).all():
@@ -118,18 +120,26 @@ def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readi
     if roles.control:
         values["control"] = read_demand(table, roles.control)
     meters, labels = Labels.of(table, roles.meter), Labels.of(table, roles.product)
+    parts = [Labels.of(table, name) for name in (roles.channel, CHANNELS) if name in table.names]
+    channels = reduce(Labels.by, parts) if parts else None
     # The columns that have been read are most of the memory in use.
-    table = replace(table, cells=table.cells.select(evidence_columns(table, times, roles)))
+    table = replace(
+        table, cells=table.cells.select(evidence_columns(table, times, [*roles, CHANNELS]))
+    )
     if len(meters.names) > 1 and roles.meter in headings:
         table = replace(table, source=source.model_copy(update={"meter": roles.meter}))
     pa.default_memory_pool().release_unused()
 
     zone = clock_zone(table, times, zone)
-    series = lay_out(table, times, zone, meters.codes, labels.codes, values)
+    # Each channel of each meter keeps its own time, until they are added.
+    streams = meters.by(channels).codes if channels else meters.codes
+    series = lay_out(table, times, zone, streams, labels.codes, values)
     if source.cumulative:
         series = replace(series, values=series.values | {"kwh": advances(series)})
     elif source.cumulative is None:
         check_for_running_totals(table, series, not is_power(unit))
+    if channels:
+        series = added_up(table, series, meters, channels, is_power(unit))
     series, meter_names = without_totals(table, series, meters.names)
     series = _in_kwh(series, unit)
     if np.isnan(series.values["kwh"]).all():

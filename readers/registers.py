@@ -47,7 +47,7 @@ def check_for_running_totals(table: Table, series: Series, is_energy: bool) -> N
     for at in np.flatnonzero(rising & (rises >= _FEWEST_RISES))[:100]:
         steps = np.diff(readings[firsts[at] : stops[at]])
         up, down = steps[steps > 0], -steps[steps < 0]
-        is_straight = np.ptp(up) < 1e-6 * up.max()  # as made-up numbers are
+        is_straight = np.isclose(up, np.median(up)).mean() > 0.95  # as made-up numbers are
         lasts = series.starts[stops[at] - 1] - series.starts[firsts[at]] > _LONGEST_CLIMB
         if is_energy and lasts and len(up) >= _MANY_RISES and not is_straight:
             raise table.ask(

@@ -9,6 +9,7 @@ import pandas as pd
 from .cells import columns
 from .cells.columns import (
     ANCILLARY,
+    CHANNELS,
     DEMAND,
     EXPORT,
     METERS,
@@ -24,7 +25,8 @@ from .cells.columns import (
 from .cells.numerals import is_counter, is_numeric, read_numbers
 from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, listing, pc
 from .cells.units import names_unit, stated_in
-from .questions import Answer
+from .channels import are_parts, channel_column
+from .questions import MOST_CHOICES, Answer
 from .source import DataSource
 from .times.day_columns import as_times_of_day, has_clock_headings, stack_times_of_day
 from .times.layout import is_by_day
@@ -50,13 +52,13 @@ class Roles(NamedTuple):
     control: str | None
     meter: str | None
     product: str | None
+    channel: str | None
 
 
 def made_long(table: Table, source: DataSource, products: Sequence[str]) -> Table:
     """One reading a row, from a column for each product, time of day or meter."""
     if len(parts := named(table, "meter", source.meter) if type(source.meter) is tuple else ()) > 1:
-        names = pc.binary_join_element_wise(*map(table.text, parts), " ")
-        table = table.with_column(METERS, names)
+        table = _with_meters(table, parts)
     wide = named(table, "demand", source.demand)
     if len(wide) == 1:
         return table
@@ -69,17 +71,25 @@ def made_long(table: Table, source: DataSource, products: Sequence[str]) -> Tabl
         return stack_times_of_day(table)
     if "*" in str(source.demand):
         wide = _loads_among(table, source, wide)
-    if METERS in table.names:
-        raise table.fault(
-            f"{table.key('demand')} and {table.key('meter')} are both lists; keep one."
-        )
-    return table.stack(METERS, wide, {VALUES: wide})
+    rest = [name for name in table.names if name not in wide]
+    owners = (
+        columns.meter_columns(rest) if source.meter is None else named(table, "meter", source.meter)
+    )
+    if source.channel != "" and (owners or source.meter == "" or are_parts(wide)):
+        return table.stack(CHANNELS, wide, {VALUES: wide})  # parts of each customer's use
+    table = table.without(METERS).stack(METERS, wide, {VALUES: wide})
+    return _with_meters(table, [*owners, METERS]) if owners else table
+
+
+def _with_meters(table: Table, parts: Sequence[str]) -> Table:
+    return table.with_column(METERS, pc.binary_join_element_wise(*map(table.text, parts), " "))
 
 
 def _loads_among(table: Table, source: DataSource, names: Sequence[str]) -> list[str]:
     """A pattern does not mean the columns that have another role, or that count the rows."""
     dated, times = read_times(table)
     taken = {*times.columns, *times.end_columns, *_given(table, source)}
+    taken.update(columns.meter_columns(table.names) * (source.meter is None))
     names = [name for name in names if name not in taken] or names
     loads = matching(names, "", but=f"{_NOT_DEMAND}|{EXPORT}|^control|{_NOT_A_METER}")
     if sum(map(names_unit, loads)) > 1:  # as when demand is detected
@@ -122,10 +132,16 @@ def assign_roles(table: Table, source: DataSource, times: Times, products: Seque
     if not source.temperature_file:
         temperature = choose(table, "temperature", matching(rest, _TEMPERATURE))
     control = choose(table, "control", matching(rest, r"^control\b"))
-    demand = _demand(table, free(temperature, control))
+    demand = _demand(table, source, free(temperature, control))
     for name in matching(free(demand), EXPORT, but=PRICE):
         table.notes.append(f"The column {name!r} was not subtracted from demand.")
-    return Roles(demand, price, temperature, control, meter, product)
+    if source.channel is None:
+        channel = channel_column(
+            table, times, meter, [n for n in free(numeric=False) if n == n.strip()]
+        )
+    else:
+        channel = choose(table, "channel")
+    return Roles(demand, price, temperature, control, meter, product, channel)
 
 
 def _note_wholesale(table: Table, price: str | None, wholesale: Sequence[str]) -> None:
@@ -148,7 +164,7 @@ def _given(table: Table, source: DataSource) -> list[str]:
     ]
 
 
-def _demand(table: Table, free: Sequence[str]) -> str:
+def _demand(table: Table, source: DataSource, free: Sequence[str]) -> str:
     if VALUES in table.stacked:
         return VALUES
     possible = matching(free, "", but=rf"{_NOT_DEMAND}|\b(id|code|number|no)\b")
@@ -158,8 +174,14 @@ def _demand(table: Table, free: Sequence[str]) -> str:
     likely = [name for name in possible if _is_likely(name)]
     likely = matching(likely, "", but=EXPORT) or likely
     ranked = likely, possible, matching(free, "forecast", but=PRICE)
+    several = next(filter(None, ranked), [])
+    every = "*" if len(several) > MOST_CHOICES or several == [*free] else tuple(several)
+    has_meters = bool(source.meter or columns.meter_columns(table.names))
+    one = {"demand": every} if has_meters or are_parts(several) else {"demand": every, "meter": ""}
+    apart = {"demand": every} if one.keys() != {"demand"} else {"demand": every, "channel": ""}
     others = [
-        Answer("if they are separate meters or zones", {"demand": "*"}),
+        Answer("if they are separate customers or zones", apart),
+        Answer("if they add up to a customer's use", one),
         *as_times_of_day(table),
     ]
     if column := choose(table, "demand", *ranked, others=others):

@@ -115,6 +115,7 @@ class DataSource(Source):
     unit: Annotated[str, AfterValidator(checked_unit)] | None = None
     cumulative: bool | None = None
     meter: Columns | None = None
+    channel: Text | None = None
     temperature: Text | None = None
     temperature_unit: Literal["C", "F"] | None = None
     temperature_file: Annotated[TemperatureSource, BeforeValidator(_as_source)] | None = None

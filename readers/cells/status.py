@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...common.arrays import Array, Mask
-from .columns import METERS, matching, words
+from .columns import CHANNELS, METERS, matching, words
 from .numerals import is_numeric
 from .table import Table, counted
 
@@ -73,8 +73,8 @@ def _rows_described(table: Table, status: str, column: str) -> Mask | bool:
         if name != status and subject and subject <= set(re.findall(r"\w+", words(name)))
         if name in demands or is_numeric(table, name)
     ]
-    if about and column in table.stacked and METERS in table.names:
-        codes, meters = table.labels(METERS)
+    if about and column in table.stacked and (labels := {METERS, CHANNELS} & {*table.names}):
+        codes, meters = table.labels(CHANNELS if CHANNELS in labels else METERS)
         return np.isin(meters, about)[codes]
     if not about:  # unless it is about the account, as with "Payment status"
         return not subject & {"account", "payment", "billing", "customer", "contract"}

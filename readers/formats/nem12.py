@@ -9,7 +9,6 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date
-from math import gcd
 from pathlib import Path
 from typing import NamedTuple
 
@@ -74,12 +73,10 @@ def read_nem12(path: Path) -> Sheet:
         f"{'exports' if suffix.startswith('B') else 'another quantity'}, in channel {suffix}."
         for suffix, count in others.items()
     ]
-    if added := {suffix for days in latest.values() if len(days) > 1 for suffix in days}:
-        notes.append(f"Added up the channels {listing(sorted(added))}.")
     if resent:
         notes.append(f"Took the latest version of {counted(resent, 'day')} sent more than once.")
-    totals = [_total(list(latest[key].values())) for key in sorted(latest)]
-    return Sheet(_cells(totals), line_word="reading", notes=tuple(notes))
+    days = [day for key in sorted(latest) for day in latest[key].values()]
+    return Sheet(_cells(days), line_word="reading", notes=tuple(notes))
 
 
 def _days(path: Path) -> Iterator[_Day]:
@@ -121,16 +118,9 @@ def _day(channel: _Channel, stamp: str, cells: list[str]) -> _Day:
     return day
 
 
-def _total(days: list[_Day]) -> _Day:
-    """One day's channels added up in kWh, over the shortest intervals that they share."""
-    count = gcd(*(len(day.values) for day in days))
-    kwh, estimated = np.zeros(count), np.zeros(count, dtype=bool)
-    for day in days:
-        unit = day.channel.unit or "kWh"
-        scale = kilo(unit) * (day.channel.minutes / 60 if is_power(unit) else 1)
-        kwh += scale * day.values.reshape(count, -1).sum(axis=1)
-        estimated |= day.estimated.reshape(count, -1).any(axis=1)
-    return days[0]._replace(values=kwh, estimated=estimated)
+def _kwh(day: _Day) -> Array:
+    unit = day.channel.unit or "kWh"
+    return day.values * (kilo(unit) * (day.channel.minutes / 60 if is_power(unit) else 1))
 
 
 def _cells(days: list[_Day]) -> pa.Table:
@@ -145,9 +135,10 @@ def _cells(days: list[_Day]) -> pa.Table:
     return pa.table(
         {
             "NMI": pa.array([day.channel.nmi for day in days]).take(which),
+            "channel": pa.array([day.channel.suffix for day in days]).take(which),
             "start": pa.array(starts, instant),
             "end": pa.array(starts + lengths, instant),
-            "kWh": np.concatenate([day.values for day in days]),
+            "kWh": np.concatenate([_kwh(day) for day in days]),
             "quality": pa.array(["actual", "estimated"]).take(estimated),
         }
     )

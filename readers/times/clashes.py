@@ -154,6 +154,7 @@ class Clash:
         meters = (meter, name) if isinstance(meter, str) else (*meter, name) if meter else name
         offered = [
             *answers("to keep one", "where", kept),
+            Answer("if they add up to a customer's use", {"channel": name}),
             Answer("if they are separate customers or zones", {"meter": meters}),
         ]
         if not (self.times.clocked or isinstance(source, TemperatureSource)):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ...common.arrays import Array, Index, Mask
@@ -25,6 +26,13 @@ class Labels(NamedTuple):
         codes, cells = table.labels(column)
         _, firsts, alike = np.unique([*map(fold, cells)], return_index=True, return_inverse=True)
         return cls(alike.astype(np.int32)[codes], [cells[first] for first in firsts])
+
+    def by(self, other: Self) -> Self:
+        """A label for each pair that occurs, in the order of these."""
+        count = len(other.names)
+        codes, pairs = pd.factorize(self.codes.astype(np.int64) * count + other.codes, sort=True)
+        names = [f"{self.names[pair // count]} {other.names[pair % count]}" for pair in pairs]
+        return type(self)(codes.astype(np.int32), names)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,9 +19,9 @@ METER = f"time,kWh\n{A},{{}}\n{B},{{}}\n"
         (f"row,time,zone,kWh\n1,{A},x,1\n2,{A},y,2\n3,{B},x,3\n4,{B},y,4", "'zone' tells", "meter"),
         (f"time,zone,kWh\n{A},x,1\n{A},y,2\n{B},x,9\n{B},y,4", "'zone' tells", "where"),
         (
-            f"nmi,time,register,kWh\n7,{A},E1,1\n7,{A},E2,2\n8,{A},E1,3\n8,{B},E1,4",
+            f"nmi,time,register,kWh\n7,{A},x,1\n7,{A},y,2\n8,{A},x,3\n8,{B},x,4",
             "'register' tells",
-            "meter",
+            "channel",
         ),
         (f"North\n{METER.format(1, 2)}South\n{METER.format(3, 4)}", "different blocks", "meter"),
         ("date,tier,kWh\n2024-01-01,a,4\n2024-01-01,b,6", "'tier' tells", "product"),
