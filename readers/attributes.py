@@ -21,6 +21,7 @@ from .source import Source
 from .times.series import Labels
 
 MAX_ATTRIBUTE_BYTES = 100 * MEGABYTE
+_ANSWERS = {"none", "nil"}  # a missing reading, but a home's heating may well be "none"
 _Rows = list[list[str]]
 
 
@@ -55,14 +56,16 @@ def read_attributes(file: str | Path, meters: Sequence[str]) -> Attributes:
         notes.append(f"{Path(file).name} was read as {table.source.encoding}; save it as UTF-8.")
     labels, numbers = {}, {}
     for name in table.names:
-        if name == key or not table.sample(name):
-            continue
         codes, cells = Labels.of(table, name)
-        known = np.array([None if table.is_missing(cell) else cell for cell in cells])[codes]
+        values = [x if fold(x) in _ANSWERS or not table.is_missing(x) else None for x in cells]
+        if name == key or not any(values):
+            continue
+        known = np.array(values, object)[codes]
         _check_repeats(table, names, known, rows)
         labels[name] = np.append(known, [None])[rows]  # pyright: ignore
         with suppress(InputError):
-            numbers[name] = np.append(read_numbers(table, name), np.nan)[rows]
+            if _ANSWERS.isdisjoint(map(fold, cells)):
+                numbers[name] = np.append(read_numbers(table, name), np.nan)[rows]
     if absent := [meter for meter, row in zip(meters, rows, strict=True) if row < 0]:
         notes.append(
             f"{Path(file).name} has no row for {counted(len(absent), 'meter')}: "
