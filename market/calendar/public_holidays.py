@@ -7,6 +7,8 @@ from functools import lru_cache
 
 from ...common.errors import InputError
 
+_MOST_YEARS = 4
+
 
 @lru_cache(maxsize=4096)
 def holidays_in(entry: str, year: int) -> tuple[date, ...]:
@@ -19,7 +21,12 @@ def holidays_in(entry: str, year: int) -> tuple[date, ...]:
         from holidays import country_holidays  # slow to import, and seldom needed
 
         country, _, subdivision = entry.upper().partition("-")
-        return tuple(country_holidays(country, subdiv=subdivision or None, years=year))
+        regions = country_holidays(country)
+        spelled = {
+            name.upper(): name for name in (*regions.subdivisions_aliases, *regions.subdivisions)
+        }
+        region = spelled.get(subdivision, subdivision) or None  # not all are in capitals
+        return tuple(country_holidays(country, subdiv=region, years=year))
     except (ValueError, NotImplementedError):
         mend = 'use "NERC", a code such as "US" or "DE-BY", or a date such as "2025-12-26"'
         raise InputError(f"holidays has {entry!r}; {mend}.") from None
@@ -33,6 +40,20 @@ def holiday_notes(entries: Sequence[str]) -> tuple[str, ...]:
         + ', which few tariffs observe; most use the six of "NERC". Check the tariff\'s own list.'
         for entry in entries
         if entry.upper().partition("-")[0] in ("US", "USA")
+    )
+
+
+def holiday_line(entries: Sequence[str], years: Sequence[int]) -> str:
+    """The dates themselves, since a country's list can differ from a tariff's."""
+    lists = []
+    for year in years[-_MOST_YEARS:]:
+        days = {day for entry in entries for day in holidays_in(entry, year) if day.year == year}
+        lists.append(f"in {year}, {', '.join(f'{d.day} {d:%b}' for d in sorted(days)) or 'none'}")
+    rules = ", ".join(entry for entry in entries if not entry[:1].isdigit())
+    earlier = " Earlier years follow the same rules." * (len(years) > _MOST_YEARS and bool(rules))
+    return (
+        f"The holidays{f' ({rules})' * bool(rules)} are: {'; '.join(lists)}.{earlier} "
+        "Check them against the tariff's own list."
     )
 
 
