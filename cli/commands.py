@@ -302,12 +302,12 @@ def inspect(
     settings: Settings = None,
     as_json: Json = False,
 ) -> None:
-    """Show how a data file is read.
+    """Show how a data file is read, with its mean day and its energy by month.
 
     --set takes any key of [data], as in data.date_order=dmy.
     """
     with exit_codes(as_json):
-        from ..case.inspecting import readings_of
+        from ..case.inspecting import inspection
         from ..reports.terminal import show_readings
 
         keys = keys_from(
@@ -318,7 +318,7 @@ def inspect(
             data__timezone=timezone,
             data__stamps=stamps,
         )
-        summary = readings_of(file, keys).summary()
+        summary = inspection(file, keys)
         if as_json:
             print(json.dumps(summary, indent=2))
         else:

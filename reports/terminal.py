@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
@@ -14,6 +15,7 @@ from .page import report_on
 from .report import Table, number
 
 _MOST_ROWS, _FIRST_ROWS = 24, 12  # of a longer table, only the first are shown
+_MOST_MONTHS, _BAR = 36, 22
 
 
 def show(result: Result) -> None:
@@ -44,7 +46,40 @@ def show_readings(summary: dict[str, Any]) -> None:
     facts |= {f"Column for {role}": repr(name) for role, name in summary["columns"].items()}
     for label, fact in facts.items():
         print(printable(f"{label:<24}{fact}"))
+    if day := summary.get("mean_day"):
+        _show_mean_day(day)
+    if months := summary.get("months"):
+        _show_months(months)
+    print()
     show_warnings(summary["warnings"])
+
+
+def _show_mean_day(day: dict[str, Any]) -> None:
+    seasons = {name: day[name] for name in ("summer", "winter") if day[name]}
+    most = max(abs(kw or 0) for season in seasons.values() for kw in season["kw"])
+    print(f"\nMean day in kW, all meters together, by the clock of {day['timezone']}")
+    titles = (f"{name.title()}, {season['months']}" for name, season in seasons.items())
+    print("Hour   " + "".join(f"{title:<36}" for title in titles).rstrip())
+    for hour in range(24):
+        bars = (f"{_bar(season['kw'][hour], most):<36}" for season in seasons.values())
+        print(f"{hour:02}:00  {''.join(bars)}".rstrip())
+
+
+def _show_months(months: list[dict[str, Any]]) -> None:
+    most = max(abs(month["kwh"]) for month in months[-_MOST_MONTHS:])
+    print("\nEnergy by month\nMonth    Days read             kWh")
+    for month in months[-_MOST_MONTHS:]:
+        print(f"{month['month']}  {month['days']:>9g}  {_bar(month['kwh'], most, 14)}")
+    if len(months) > _MOST_MONTHS:
+        print(f"… and {len(months) - _MOST_MONTHS:,} earlier months, in --json.")
+
+
+def _bar(value: float | None, most: float, width: int = 11) -> str:
+    if value is None:
+        return f"{'-':>{width}}"
+    decimals = int(np.clip(3 - np.floor(np.log10(most or 1)), 0, 9))
+    marks = ("#" if value > 0 else "-") * round(_BAR * abs(value) / (most or 1))
+    return f"{value:>{width},.{decimals}f} {marks}".rstrip()
 
 
 def show_warnings(warnings: Iterable[str]) -> None:
