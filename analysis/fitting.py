@@ -48,6 +48,7 @@ def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
     fitted = fitted_scenario(scenario, known.family, observations, estimate, pattern)
     return Fit(
         scenario=scenario,
+        provenance=case.provenance,
         observations=observations,
         estimate=estimate,
         verdict=judge(likelihood_for(known, observations.pooled, estimate), observations, estimate),

@@ -108,6 +108,7 @@ def recommend(
     return Recommendation(
         scenario=scenario,
         case=case,
+        provenance=case.provenance,
         observations=seen,
         estimate=estimate,
         verdict=verdict,

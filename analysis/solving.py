@@ -51,6 +51,7 @@ def solution_of(case: Case, cost: Cost | None = None) -> Solution:
     return Solution(
         scenario=scenario,
         case=case,
+        provenance=case.provenance,
         prices=best.prices,
         optimum=optimum,
         today=today,

@@ -28,6 +28,7 @@ class Case:
         meters: The customers of `[bills.meters]`.
         customer_noise: Measured on those, for a rollout in waves.
         notes: The scenario's, and those on the scale and the hourly load.
+        provenance: How each file was read, a line each, and the dates of any holidays.
     """
 
     scenario: Scenario
@@ -38,6 +39,7 @@ class Case:
     meters: Sample | InputError | None
     customer_noise: CustomerNoise | None
     notes: tuple[str, ...]
+    provenance: tuple[str, ...] = ()
 
     @cached_property
     def demand(self) -> Demand:

@@ -23,6 +23,7 @@ from .case import Case
 from .costs import constant_cost
 from .event_dates import with_dates
 from .known import Known, believed_family, customer_counts
+from .provenance import provenance
 from .records import Data, Records, attempt, needed, read_records
 from .sampling import noise_of
 from .scale import scaled
@@ -40,7 +41,7 @@ def load_case(
 
 def prepare(scenario: Scenario, records: Records, demand: Demand | None = None) -> Case:
     """It reads no file and keeps no state. `demand` is a user's own, in place of `[demand]`."""
-    counts = customer_counts(scenario, demand)
+    counts, read = customer_counts(scenario, demand), provenance(scenario, records)
     data, factor, notes = scaled(scenario, records, counts)
     records = replace(records, data=data)
     scenario = with_dates(scenario, records)
@@ -95,7 +96,7 @@ def prepare(scenario: Scenario, records: Records, demand: Demand | None = None) 
     if scenario.enrolment and isinstance(meters, MeterRecord):
         noise = noise_of(meters, scenario.schedule)
     notes = (*notes, *scenario.notes)
-    return Case(scenario, known, demand, load, observations, billing.meters, noise, notes)
+    return Case(scenario, known, demand, load, observations, billing.meters, noise, notes, read)
 
 
 def _billing(scenario: Scenario, records: Records, factor: float, demand: Demand | None) -> Billing:

@@ -38,6 +38,7 @@ class Attributes:
     labels: pd.DataFrame
     numbers: pd.DataFrame
     notes: tuple[str, ...]
+    description: str = ""
 
     def column(self, key: str, wanted: str) -> str:
         """The column that the scenario's `key` names, whatever its case and spacing."""
@@ -72,7 +73,11 @@ def read_attributes(file: str | Path, meters: Sequence[str]) -> Attributes:
             f"{listing(absent, 5)}."
         )
     frames = (pd.DataFrame(columns, index=list(meters)) for columns in (labels, numbers))
-    return Attributes(str(file), *frames, notes=tuple(notes))
+    line = (
+        f"{Path(file).name}: {listing(list(labels), 6) or 'no attributes'} of "
+        f"{counted(len(meters) - len(absent), 'meter')}, named by {key!r}."
+    )
+    return Attributes(str(file), *frames, notes=tuple(notes), description=line)
 
 
 def _rows_of(meters: Sequence[str], names: Sequence[str]) -> Index:

@@ -81,7 +81,7 @@ def channel_column(
 
 
 def _count(keys: Seconds) -> int:
-    return 1 + np.count_nonzero(np.diff(np.sort(keys, kind="stable")))
+    return 1 + int(np.count_nonzero(np.diff(np.sort(keys, kind="stable"))))
 
 
 def demand_rows(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .hourly import hourly_load
 from .readings import Readings
-from .times.clock import midnights, to_wall
+from .times.clock import midnights
 
 _SOUTHERN = (
     r"Australia|Antarctica|NZ|Pacific/(Auckland|Chatham|Fiji)|Argentina|Brazil|Chile|Indian/"
@@ -38,9 +38,8 @@ def by_month(readings: Readings, zone: str) -> list[dict[str, Any]]:
     series = readings.series
     read = np.isfinite(series.values["kwh"])
     starts, ends, kwh = series.starts[read], series.ends[read], series.values["kwh"][read]
-    bounds = np.array([starts.min(), ends.max() - 1])
-    first, last = (bounds if series.by_day else to_wall(bounds, zone)).astype("datetime64[s]")
-    months = np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + 2)
+    first, last = series.dates(zone).astype("datetime64[M]")
+    months = np.arange(first, last + 2)
     edges = months.astype("datetime64[s]").view(np.int64)
     edges = edges if series.by_day else midnights(edges, zone)
     totals, rates = np.zeros((2, len(months) - 1)), kwh / (ends - starts)

@@ -18,6 +18,7 @@ from .cells.status import without_invalid
 from .cells.table import Table, counted
 from .cells.units import is_power, kilo
 from .channels import demand_rows
+from .description import described
 from .formats.files import open_table
 from .registers import advances, check_for_running_totals
 from .roles import Roles, assign_roles, made_long
@@ -41,6 +42,7 @@ class Readings:
     Attributes:
         source: The options given, with the detected choices filled in.
         warnings: Whatever was assumed, dropped or found odd.
+        description: How the file was read, in one line.
     """
 
     source: DataSource
@@ -50,6 +52,7 @@ class Readings:
     series: Series = field(repr=False)
     meters: list[str] = field(repr=False)
     products: list[str] = field(repr=False)
+    description: str = field(default="", repr=False)
 
     def summary(self) -> dict[str, Any]:
         """The facts to check against what you know of the file, ready for JSON."""
@@ -89,11 +92,12 @@ def interpret(
 ) -> Readings:
     """Understand a table. `zone` is the one to assume if neither it nor `source` states any."""
     table = replace(table, source=source)
-    return advised(partial(_interpret, products=products, zone=zone), table, _total)
+    read = partial(_interpret, products=products, zone=zone)
+    return advised(read, table, lambda readings: _total(readings.series))
 
 
-def _total(readings: Readings) -> str:
-    kwh = np.nansum(readings.series.values["kwh"])
+def _total(series: Series) -> str:
+    kwh = series.values["kwh"].sum(where=np.isfinite(series.values["kwh"]))
     return f"{kwh:,.0f} kWh" if abs(kwh) >= 1000 else f"{kwh:.4g} kWh"
 
 
@@ -154,7 +158,15 @@ def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readi
         found["stamps"] = "end" if times.ending else "start"
     notes = tuple(dict.fromkeys(table.notes))
     source = source.model_copy(update=found)
-    return Readings(source, notes, table.name, zone, series, meter_names, labels.names)
+    how = f"{'as a running total ' * bool(source.cumulative)}in {unit}"
+    line = described(table, times, series, zone, [roles.demand], how)
+    line += f"; {counted(len(meter_names), 'meter')}"
+    line += ", channels added up" * bool(channels and len(channels.names) > 1)
+    line += f", {_total(series)} in all"
+    line += (
+        f"; prices {found['price_unit']} from {table.heading(roles.price)}" if roles.price else ""
+    )
+    return Readings(source, notes, table.name, zone, series, meter_names, labels.names, f"{line}.")
 
 
 def clock_zone(table: Table, times: Times, default: str | None) -> str:

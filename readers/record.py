@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -77,6 +78,7 @@ class RolloutRecord:
 
     observations: Observations
     temperatures: Temperatures | None
+    description: str = ""
 
 
 def read_data(
@@ -86,7 +88,9 @@ def read_data(
     table = open_table(source, "data", frame)
     if is_rollout(table, source):
         temperatures = read_temperature_file(source, zone or source.timezone or "UTC")
-        return RolloutRecord(advised(partial(read_rollout, products=products), table), temperatures)
+        seen = advised(partial(read_rollout, products=products), table)
+        line = f"a rollout's own observations, from {seen.dates[0]} to {seen.dates[-1]}"
+        return RolloutRecord(seen, temperatures, f"{Path(table.name).name}: {line}.")
     readings = interpret(table, source, products, zone)
     del table  # its cells are most of the memory in use
     zone, assignment = zone or readings.zone, read_assignment(source, readings.meters)

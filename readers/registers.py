@@ -54,7 +54,7 @@ def check_for_running_totals(table: Table, series: Series, is_energy: bool) -> N
                 f"the readings rise {len(up):,} times and fall {len(down):,}, as a register's do",
                 Answer("if they are a running total", {"cumulative": True}),
                 Answer("if each is the use in its own interval", {"cumulative": False}),
-                row=series.rows[firsts[at]],
+                row=series.rows[int(firsts[at])],
             )
         if (
             is_energy

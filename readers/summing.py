@@ -26,7 +26,9 @@ def added_up(
     """
     each, names = meters.codes[series.rows], channels.names
     if series.by_day:
-        each = pd.factorize(line_up(each, series.products.astype(np.int64)), sort=True)[0]
+        each = pd.factorize(line_up(each, series.products.astype(np.int64)), sort=True)[0].astype(
+            np.int32
+        )
     order = np.argsort(line_up(each, series.starts), kind="stable")
     series, each = series[order], each[order]
     reach = np.maximum.accumulate(line_up(each, series.ends))
@@ -35,7 +37,7 @@ def added_up(
     spans = np.maximum.reduceat(series.ends, firsts) - series.starts[firsts]
     if (askew := spans > np.maximum.reduceat(lengths, firsts)).any():
         problem = "the intervals of its channels do not line up, so they cannot be added"
-        raise table.fault(f"{problem}; keep one.", series.rows[firsts[askew.argmax()]])
+        raise table.fault(f"{problem}; keep one.", series.rows[int(firsts[askew.argmax()])])
 
     shares, kwh = lengths / spans[places], series.values["kwh"]
     kwh = kwh * shares if is_power else kwh

@@ -39,7 +39,7 @@ def report_on(result: Result) -> Report:
         )
         report.assumptions.insert(0, caveat)
     plainly = [with_plain_names(warning, result.scenario.products) for warning in result.warnings]
-    return replace(report, warnings=plainly)
+    return replace(report, assumptions=[*report.assumptions, *result.provenance], warnings=plainly)
 
 
 def command_for(result: Result, report: Report) -> str:

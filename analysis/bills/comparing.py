@@ -9,6 +9,7 @@ from ...billing import Tariff
 from ...billing.monthly import bill
 from ...case.event_dates import with_dates
 from ...case.preparing import prepare
+from ...case.provenance import provenance
 from ...case.records import Records, needed, read_records
 from ...case.sampling import billable
 from ...case.tariffs import old_tariff, stated_new_tariff
@@ -112,6 +113,7 @@ def _compare(
         )
     return BillComparison(
         scenario=scenario,
+        provenance=provenance(scenario, records),
         old=old,
         new=new,
         basis=basis,

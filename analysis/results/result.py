@@ -21,6 +21,7 @@ class Result:
     Attributes:
         scenario: With the seed, and any numbers read from files.
         own_parts: What came from Python in place of its tables, and what each is called.
+        provenance: How each file was read, a line each, and the dates of any holidays.
     """
 
     kind: ClassVar[str]
@@ -28,6 +29,7 @@ class Result:
     scenario: Scenario
     warnings: list[str]
     own_parts: Mapping[str, str] = field(default_factory=dict)
+    provenance: tuple[str, ...] = ()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tidy tables, by the stem of the file that each is written to."""

@@ -110,6 +110,7 @@ def choose_window(
         gain=_gain(solution),
         candidates=pd.DataFrame(rows),
         solution=solution,
+        provenance=solution.provenance,
         warnings=[*setting.notes, *solution.warnings],
         current_hours=[w.hours for w in given.schedule.windows if w.product == product],  # pyright: ignore[reportOptionalMemberAccess]
     )

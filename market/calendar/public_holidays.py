@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from ...common.errors import InputError
 
-_MOST_YEARS = 4
+_MOST_YEARS = 5
 
 
 @lru_cache(maxsize=4096)
@@ -46,13 +46,13 @@ def holiday_notes(entries: Sequence[str]) -> tuple[str, ...]:
 def holiday_line(entries: Sequence[str], years: Sequence[int]) -> str:
     """The dates themselves, since a country's list can differ from a tariff's."""
     lists = []
-    for year in years[-_MOST_YEARS:]:
+    for year in years[:_MOST_YEARS]:
         days = {day for entry in entries for day in holidays_in(entry, year) if day.year == year}
         lists.append(f"in {year}, {', '.join(f'{d.day} {d:%b}' for d in sorted(days)) or 'none'}")
     rules = ", ".join(entry for entry in entries if not entry[:1].isdigit())
-    earlier = " Earlier years follow the same rules." * (len(years) > _MOST_YEARS and bool(rules))
+    others = " Other years follow the same rules." * bool(rules)
     return (
-        f"The holidays{f' ({rules})' * bool(rules)} are: {'; '.join(lists)}.{earlier} "
+        f"The holidays{f' ({rules})' * bool(rules)} are: {'; '.join(lists)}.{others} "
         "Check them against the tariff's own list."
     )
 

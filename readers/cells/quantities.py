@@ -176,7 +176,7 @@ def read_temperatures(table: Table, column: str, unit: str | None) -> Array:
     if scale := scale_in(column):
         problem = f"{column!r} has a scale, {scale!r}"
         raise table.ask(problem, *without, otherwise="convert it to whole degrees")
-    unit = unit or _temperature_unit(table, column)
+    unit = unit or temperature_unit(table, column)
     celsius = (values - 32) / 1.8 if unit == "F" else values
     if (odd := (celsius > 60) | (celsius < -90)).any():
         marks = (*(table.source.missing or ()), *(f"{mark:g}" for mark in np.unique(values[odd])))
@@ -196,7 +196,7 @@ def read_temperatures(table: Table, column: str, unit: str | None) -> Array:
     return celsius
 
 
-def _temperature_unit(table: Table, column: str) -> str | None:
+def temperature_unit(table: Table, column: str) -> str | None:
     spelled = r"(?:°|º|\bdeg(?:rees?)?) ?([cf])\b|\b(c)elsius|\b(f)ahrenheit"
     beside = [f"°{cell}" for name in matching(table.names, _UNITS) for cell in table.sample(name)]
     for text, pattern in (

@@ -24,6 +24,7 @@ class Assignment(NamedTuple):
     names: list[str]
     places: Index
     notes: tuple[str, ...]
+    description: str = ""
 
 
 def read_assignment(source: DataSource, meters: Sequence[str]) -> Assignment | None:
@@ -44,7 +45,7 @@ def read_assignment(source: DataSource, meters: Sequence[str]) -> Assignment | N
             f"Left out {counted(len(stray), 'meter')} with no {source.arm!r} in the "
             f"attributes: {listing(stray, 5)}.",
         )
-    return Assignment(names, places, notes)
+    return Assignment(names, places, notes, attributes.description)
 
 
 class Arms(NamedTuple):

@@ -113,7 +113,7 @@ def _prices_paid(
         return paid
 
     if record.assignment:
-        names, places, remarks = record.assignment
+        names, places, remarks, _ = record.assignment
         notes += remarks
         return Arms(names, places, np.array([by_day(record.prices[name]) for name in names]))
     if record.prices:

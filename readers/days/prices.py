@@ -15,6 +15,7 @@ from ..cells import columns
 from ..cells.numerals import is_numeric
 from ..cells.quantities import read_prices
 from ..cells.table import Table, counted, listing, places_of
+from ..description import described
 from ..formats.files import open_table
 from ..readings import clock_zone
 from ..source import DataSource, Source, WholesaleSource
@@ -39,6 +40,7 @@ class Prices(NamedTuple):
     values: Array
     places: Index | None
     notes: list[str]
+    description: str = ""
 
     def on(self, grid: Grid, count: int) -> tuple[Array, Array]:
         """Price × seconds, and the seconds that have a price, by day and product."""
@@ -139,10 +141,11 @@ def _prices(table: Table, products: Sequence[str], zone: str, hold: bool) -> Pri
             f"{column!r} looks like a wholesale price; {section} is for what customers paid."
         )
     labels, meters = Labels.of(table, product), Labels.of(table, None)
+    clock = clock_zone(table, times, zone)
     series = lay_out(
         table,
         times,
-        clock_zone(table, times, zone),
+        clock,
         meters.codes,
         labels.codes,
         {"price": values},
@@ -156,7 +159,8 @@ def _prices(table: Table, products: Sequence[str], zone: str, hold: bool) -> Pri
     places = (
         product_places(table.name, labels.names, products)[series.products] if product else None
     )
-    return Prices(table.name, starts, ends, series.values["price"], places, table.notes)
+    line = described(table, times, series, clock, [column], f"as prices {unit}")
+    return Prices(table.name, starts, ends, series.values["price"], places, table.notes, f"{line}.")
 
 
 def rate_changes(

@@ -11,9 +11,10 @@ from ...market.values.observations import Observations
 from ..advice import advised
 from ..cells.columns import VALUES, choose, matching, named, no_column
 from ..cells.numerals import is_numeric
-from ..cells.quantities import read_temperatures
+from ..cells.quantities import read_temperatures, temperature_unit
 from ..cells.status import STATUS, without_invalid
 from ..cells.table import Table, counted, listing
+from ..description import described
 from ..formats.files import open_table
 from ..questions import Answer
 from ..readings import clock_zone
@@ -39,13 +40,14 @@ class Temperatures(NamedTuple):
     zone: str
     series: Series
     notes: tuple[str, ...]
+    description: str = ""
 
 
 def with_temperatures(observations: Observations, read: Temperatures | None) -> Observations:
     """The observations, with each row's mean temperature if a file gave any."""
     if read is None:
         return observations
-    name, zone, series, notes = read
+    name, zone, series, notes, _ = read
     starts, ends = series.instants(zone)
     dates, spans = observations.dates, observations.spans
     spans = np.ones(len(dates), np.intp) if spans is None else spans
@@ -84,7 +86,7 @@ def _temperatures(table: Table, zone: str) -> Temperatures:
     assert isinstance(source, TemperatureSource)
     table, times = read_times(table if source.temperature else stack_times_of_day(table))
     free = [name for name in table.names if name not in (*times.columns, *times.end_columns)]
-    columns = named(table, "temperature", source.temperature) or _air_columns(table, free)
+    columns = [*named(table, "temperature", source.temperature)] or _air_columns(table, free)
     celsius = [
         without_invalid(table, name, read_temperatures(table, name, source.temperature_unit))
         for name in columns
@@ -93,8 +95,10 @@ def _temperatures(table: Table, zone: str) -> Temperatures:
         table.notes.append(f"Took the mean of {listing(columns)} as the temperature.")
     alone = np.zeros(len(table), np.int32)
     values = {"celsius": np.mean(celsius, axis=0)}
-    series = lay_out(table, times, clock_zone(table, times, zone), alone, alone, values)
-    return Temperatures(table.name, zone, series, tuple(table.notes))
+    series = lay_out(table, times, clock := clock_zone(table, times, zone), alone, alone, values)
+    unit = source.temperature_unit or temperature_unit(table, columns[0]) or "C"
+    line = described(table, times, series, clock, columns, f"as temperatures in °{unit}")
+    return Temperatures(table.name, zone, series, tuple(table.notes), f"{line}.")
 
 
 def _air_columns(table: Table, free: list[str]) -> list[str]:

@@ -78,7 +78,7 @@ def _places(table: Table, counter: str | None) -> Array:
     owners = [*owners, *matching(table.names, f"^{FILE_COLUMN}$") * (given != "")]
     groups = [table.labels(name)[0] for name in owners] or np.zeros(len(table))
     if counter is None:
-        return pd.Series(np.zeros(len(table))).groupby(groups).cumcount().to_numpy(float)
+        return pd.Series(np.zeros(len(table))).groupby(groups).cumcount().to_numpy().astype(float)
     numbers = read_numbers(table, counter)
     if (odd := ~(numbers % 1 == 0)).any():
         raise table.fault(f"{counter!r} must hold a whole number in every row.", odd.argmax())

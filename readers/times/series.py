@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array, Index, Mask
 from ..cells.table import Table, fold
-from .clock import Seconds, midnights
+from .clock import Seconds, midnights, to_wall
 
 Codes = NDArray[np.int32]
 
@@ -73,3 +73,9 @@ class Series:
         if self.by_day:
             return midnights(self.starts, zone), midnights(self.ends, zone)
         return self.starts, self.ends
+
+    def dates(self, zone: str) -> NDArray[np.datetime64]:
+        """The first and the last day that the rows touch, in `zone`."""
+        bounds = np.array([self.starts.min(), self.ends.max() - 1])
+        wall = bounds if self.by_day else to_wall(bounds, zone)
+        return wall.astype("datetime64[s]").astype("datetime64[D]")

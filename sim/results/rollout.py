@@ -129,6 +129,7 @@ def rollout_of(card: Scorecard, stalls: list[str]) -> Rollout:
     return Rollout(
         scenario=scenario,
         case=case,
+        provenance=case.provenance,
         outcome=card.outcome,
         final_prices=card.prices[-1],
         optimal_prices=card.optima[-1].prices,

@@ -105,6 +105,7 @@ def study_of(
     return Study(
         scenario=scenario,
         case=case,
+        provenance=case.provenance,
         settings=[cell.settings for cell in cells],
         labels=[cell.label for cell in cells],
         cells=tables.by_cell(cells, summaries),

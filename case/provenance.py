@@ -1,0 +1,42 @@
+"""What a report says of its inputs: how each file was read, and which days are holidays."""
+
+import numpy as np
+import pandas as pd
+
+from ..market import InputError, Observations
+from ..market.calendar.public_holidays import holiday_line
+from ..readers.record import MeterRecord, RolloutRecord
+from ..scenario.scenario import Scenario
+from .records import Records
+
+
+def provenance(scenario: Scenario, records: Records) -> tuple[str, ...]:
+    """A line for each file that was read; then one of the holidays, if the schedule has any."""
+    parts = []
+    for record in (records.data, records.observations, records.meters):
+        if isinstance(record, MeterRecord):
+            parts += [record.readings, *record.prices.values(), record.temperatures]
+            parts.append(record.assignment)
+        elif isinstance(record, RolloutRecord):
+            parts += [record, record.temperatures]
+    parts += [records.attributes, records.wholesale]
+    read = (part for part in parts if not (part is None or isinstance(part, InputError)))
+    lines = [f"Read {part.description}" for part in read if part.description]
+    if (schedule := scenario.schedule) and schedule.holidays:
+        lines.append(holiday_line(schedule.holidays, _years(scenario, records)))
+    return tuple(dict.fromkeys(lines))
+
+
+def _years(scenario: Scenario, records: Records) -> list[int]:
+    """Those of the readings; or, without any, those of the rollout."""
+    record = records.meters if isinstance(records.meters, MeterRecord) else records.load
+    record = record.observations if isinstance(record, RolloutRecord) else record
+    if isinstance(record, MeterRecord):
+        first, last = record.readings.series.dates(record.readings.zone)
+    elif isinstance(record, Observations):
+        first, last = record.dates[[0, -1]].astype("datetime64[D]")
+    else:
+        world = scenario.world
+        first = np.datetime64(world.start)
+        last = min(first + world.periods * world.days_per_period - 1, np.datetime64("9999-12-31"))
+    return list(range(pd.Timestamp(first).year, pd.Timestamp(last).year + 1))
