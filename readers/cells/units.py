@@ -52,6 +52,9 @@ _NEUTRAL = (
     r"in|en|of|de|the|units?|uom|avg|average|mean|net|gross|total|sum|actual|hourly|daily|monthly"
     r"|e|el|elec\w*|ac|active|energy|power|demand|load|usage|used?|consum\w+|import\w*|export\w*"
     r"|delivered|received|generat\w+|values?|readings?|interval|metered|estimated|(off)?peak|off"
+    r"|real|for|by|and|as|at|from|to|grid|billed|measured|recorded|adjusted|rounded|hh|each"
+    r"|verbrauch|bezug|wirk\w+|leistung|energie|werte?|mittel\w*|verbruik|consommation|puissance"
+    r"|потребление|使用量|電力量|需要|実績|用电量|电量|负荷|사용량"
 )
 _EACH_ROW = re.compile(
     r"(/|\bper\b) ?(hh|half.?hour|interval|period|\d+.?min\w*|household|home|customer|meter)\b"
@@ -107,7 +110,7 @@ def _attached(before: str, after: str) -> tuple[float, list[str]]:
     Within the unit's own phrase, every word must be known. Outside it, words name the column, and
     only a sign of a scale matters.
     """
-    opened = re.search(r"(?:[(\[]|\bin\b)([^()\[\]]*)$", before)
+    opened = re.search(r"^.*(?:[(\[]|\bin\b)([^()\[\]]*)$", before)
     attached = opened or re.search(r"([^\W\d]+|[^\0-\x7f]+[ .]*|\b(usage|energy) +[km] )$", before)
     inner = [attached[1] if attached else ""]
     inner.append(re.split(r"[)\]]", after)[0] if re.search(r"[(\[][^)\]]*$", before) else "")
