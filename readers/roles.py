@@ -33,7 +33,7 @@ from .times.layout import is_by_day
 from .times.wall_times import Times, read_times
 from .totals import grand_total
 
-_MONEY = r"cost|charge|amount|bill\b|[$€£]"
+_MONEY = r"cost|charges?\b|amount|bill\b|[$€£]"
 _TEMPERATURE = r"temp\b|temperat|°[cf]"
 _NOT_DEMAND = (
     rf"{PRICE}|{_MONEY}|{_TEMPERATURE}|{NOT_ENERGY}|forecast|prognos|^{BLOCK_COLUMN}$"
@@ -91,7 +91,7 @@ def _loads_among(table: Table, source: DataSource, names: Sequence[str]) -> list
     taken = {*times.columns, *times.end_columns, *_given(table, source)}
     taken.update(columns.meter_columns(table.names) * (source.meter is None))
     names = [name for name in names if name not in taken] or names
-    loads = matching(names, "", but=f"{_NOT_DEMAND}|{EXPORT}|^control|{_NOT_A_METER}")
+    loads = matching(names, "", but=rf"{_NOT_DEMAND}|{EXPORT}|^control\b|{_NOT_A_METER}")
     if sum(map(names_unit, loads)) > 1:  # as when demand is detected
         loads = [name for name in loads if _is_likely(name)]
     if counters := [name for name in loads if not names_unit(name) and is_counter(dated, name)]:
@@ -100,7 +100,7 @@ def _loads_among(table: Table, source: DataSource, names: Sequence[str]) -> list
         if len(loads) < 3 or grand_total(sample) is None:  # else they are parts of that total
             loads = [name for name in loads if name not in counters]
     loads = loads or list(names)
-    roles = f"{PRICE}|{_TEMPERATURE}|{EXPORT}|^control"  # each is reported in its own way
+    roles = rf"{PRICE}|{_TEMPERATURE}|{EXPORT}|^control\b"  # each is reported in its own way
     if left_out := matching([name for name in names if name not in loads], "", but=roles):
         table.notes.append(f"Did not count {listing(left_out)} among the meters.")
     return loads

@@ -8,7 +8,7 @@ from ..questions import Answer, Question, answers
 from .numerals import is_numeric
 from .table import Table, fold, listing, places_of, squash
 
-PRICE = r"price|preis|prix|precio|lb?mp|\b(rate|tariff|rrp)\b|(per |/ ?)[km]wh"
+PRICE = r"price|preis|prix|precio|lb?mp|\b(rate|tariff|rrp)\b(?! ?\d\W*[km]?wh)|(per |/ ?)[km]wh"
 DEMAND = r"demand|load|usage|consum|energy|import|verbrauch|last\b|\b(use|power|value|quantity)\b"
 EXPORT = r"export|generat|received|feed.?in|einspeis|injecti|teruglever"
 NOT_ENERGY = r"reactive|blind|\b([km] ?va ?r? ?h?|varh?|vah|volts|voltage)\b|power factor"

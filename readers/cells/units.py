@@ -39,6 +39,7 @@ _FACTORS = {
     "crores?": 1e7,
     "[億亿억]": 1e8,
 }
+_NOT_LATIN = r"[^\W\0-\u024f]"
 _NUMERALS = "十百千万萬億亿"  # each is a word, though no space parts it from the next
 _TOKEN = re.compile(rf"\d+(?:[.,]\d+)*(?:e-?\d+|s\b)?|[{_NUMERALS}×*^/%]|[^\W\d_{_NUMERALS}]+")
 # Signs of a scale that could be meant either way, or whose size depends on the language.
@@ -111,10 +112,12 @@ def _attached(before: str, after: str) -> tuple[float, list[str]]:
     only a sign of a scale matters.
     """
     opened = re.search(r"^.*(?:[(\[]|\bin\b)([^()\[\]]*)$", before)
-    attached = opened or re.search(r"([^\W\d]+|[^\0-\x7f]+[ .]*|\b(usage|energy) +[km] )$", before)
+    attached = opened or re.search(
+        rf"([^\W\d]+|\w*{_NOT_LATIN}+[ .]*|\b(usage|energy) +[km] )$", before
+    )
     inner = [attached[1] if attached else ""]
     inner.append(re.split(r"[)\]]", after)[0] if re.search(r"[(\[][^)\]]*$", before) else "")
-    if not inner[1] and (tail := re.match(r"\s*(/|per\b).*|[^\0-\x7f]+", after)):
+    if not inner[1] and (tail := re.match(rf"\s*((/|per\b).*|{_NOT_LATIN}+\w*)", after)):
         inner[1] = tail[0]
     own = {token for part in inner for token in _TOKEN.findall(part)}
     leading, trailing = _TOKEN.findall(before), _TOKEN.findall(after)
@@ -127,6 +130,8 @@ def _attached(before: str, after: str) -> tuple[float, list[str]]:
             size = float(token.replace(",", ""))
         if token[0].isdigit() and token not in own and re.fullmatch(_NAMING, previous):
             continue  # "Meter 10 kWh"
+        if token[0].isdigit() and opened and token not in own and not (size or _is_scale(token)):
+            continue  # "Usage 2024 (kWh)"
         if size and (token in own or abs(place) <= 2):
             factor *= size
         elif size or _is_doubtful(token, token in own, place, previous):
