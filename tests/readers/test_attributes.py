@@ -52,3 +52,13 @@ def test_a_meter_without_a_row_is_named(write):
 def test_unusable_files_are_refused(write, text, message):
     with pytest.raises(InputError, match=message):
         read_attributes(write(text), METERS)
+
+
+def test_none_is_a_value(write):
+    text = "id,heating,cars,solar\n001,None,1,none\n002,gas,none,none\n003,n/a,2,none\n"
+    found = read_attributes(write(text), METERS)
+    assert found.labels.fillna("?").to_dict("list") == {
+        "heating": ["None", "gas", "?"],
+        "cars": ["1", "none", "2"],
+        "solar": ["none"] * 3,
+    }

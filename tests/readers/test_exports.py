@@ -1,14 +1,17 @@
 """Made-up readings in the layouts of real exports, through the command."""
 
 import json
+import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 from ratestep.case.preparing import load_case
 from ratestep.cli.commands import app
-from ratestep.sim import load_scenario
+from ratestep.reports.page import report_on
+from ratestep.sim import load_scenario, solve
 
 EXPORTS = Path(__file__).parent / "exports"
 CASES = json.loads((EXPORTS / "expected.json").read_text("utf-8"))
@@ -23,9 +26,8 @@ def run(*words):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
 def test_an_export_reads_as_expected(case):
     summary = run("inspect", EXPORTS / case["file"], *case["options"])
-    assert summary["start"] == case["start"]
-    assert summary["total_kwh"] == pytest.approx(case["total_kwh"])
-    assert summary["readings"] == case.get("readings", summary["readings"])
+    for key in case.keys() & {"start", "end", "readings", "meters", "total_kwh"}:
+        assert summary[key] == pytest.approx(case[key]), key
     assert not summary["has_prices"]
 
 
@@ -63,3 +65,48 @@ def test_the_remark_on_federal_holidays_reaches_the_results(tmp_path):
             "solve", written, "--set", f"schedule.holidays={holidays}", "--out", tmp_path / holidays
         )
         assert sum("11 federal holidays" in warning for warning in result["warnings"]) == count
+
+
+def test_inspect_shows_the_mean_day_by_season_and_the_energy_by_month(write):
+    times = pd.date_range("2025-03-30", "2025-04-03", freq="30min", tz="UTC", inclusive="left")
+    rows = "".join(f"{time},{4 if time.hour == 8 else 1}\n" for time in times)
+    path = write(f"time,kW\n{rows}")
+    summary = run("inspect", path, "--timezone", "Australia/Brisbane")
+    day = summary["mean_day"]
+    assert (day["summer"]["months"], day["summer"]["kw"][17:20]) == ("October to March", [1, 4, 1])
+    assert [(m["month"], m["kwh"]) for m in summary["months"]] == [("2025-03", 44), ("2025-04", 64)]
+    shown = CliRunner().invoke(app, ["inspect", str(path), "--timezone", "UTC"]).stdout
+    assert re.search(r"08:00 +4.000 #{22} +4.000 #{22}", shown)
+    assert re.search(r"2025-04 +2 +54.00", shown)
+
+
+def test_a_bill_is_shared_between_its_months(write):
+    summary = run("inspect", write("from,to,kWh\n2025-01-22,2025-02-20,300"))
+    assert summary["mean_day"] is None
+    assert [month["kwh"] for month in summary["months"]] == pytest.approx([100, 200])
+
+
+def test_a_report_says_how_each_file_was_read_and_which_days_are_holidays(write, tmp_path):
+    times = pd.date_range("2025-01-01", periods=96, freq="h")
+
+    def file(name, heading, value):
+        return write(f"time,{heading}\n" + "".join(f"{t},{value}\n" for t in times), name)
+
+    options = ["--data", file("load.csv", "Load (万kW)", 2), "--timezone", "Europe/London"]
+    options += ["--wholesale", file("spot.csv", "LMP", 50)]
+    keys = {
+        "data.price_file": file("paid.csv", "Price (p/kWh)", 20),
+        "data.temperature_file": file("air.csv", "Temp (F)", 50),
+        "data.attributes": write("id,heating\ncustomer,none\n", "homes.csv"),
+        "schedule.holidays": "GB",
+    }
+    scenario = load_scenario(run("init", "--out", tmp_path, *options)["file"], keys)
+    solution = solve(scenario)
+    assert solution.provenance[0] == (
+        "Read load.csv: 'Load (万kW)' in 10 MW, every 60 minutes from 2025-01-01 to 2025-01-04, "
+        "stamped at the start in Europe/London; 1 meter, 1,920,000 kWh in all."
+    )
+    names = ["paid.csv", "air.csv", "homes.csv", "spot.csv", "in 2025, 1 Jan, 18 Apr"]
+    assert all(name in line for name, line in zip(names, solution.provenance[1:], strict=True))
+    assert set(solution.provenance) <= set(report_on(solution).assumptions)
+    assert not set(solution.provenance) & {*solution.scenario.notes, *solution.warnings}

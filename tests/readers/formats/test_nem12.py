@@ -52,3 +52,9 @@ def test_substitutes_are_kept_and_counted(inspect):
 def test_faults_are_located(inspect, text, message):
     with pytest.raises(InputError, match=message):
         inspect(text)
+
+
+def test_a_day_that_one_channel_lacks_is_missing(inspect):
+    first, second, third = (day(1, f"2025011{n}") for n in range(3))
+    summary = inspect(HEADER + channel() + first + second + third + channel("E2") + first + third)
+    assert (summary["total_kwh"], summary["missing"]) == (192, 48)

@@ -35,6 +35,13 @@ def hourly(frame, **options):
         ("Time (Europe/Athens)", "UTC", 9),
         ("Time zone: UTC+02:00\ntime", CHICAGO, 10),
         ("All times are in Central Time\ntime", None, 17),
+        ("TimeUTC", CHICAGO, 12),
+        ("UTCTIMESTAMP", CHICAGO, 12),
+        ("datetimegmt+2", CHICAGO, 10),
+        ("STARTTIMEEST", "UTC", 17),
+        ("时间JST", "UTC", 3),
+        ("Startet", "UTC", 12),
+        ("Time (IST)", "Asia/Kolkata", 6),
         ("Pacific Gas and Electric\ntime", "UTC", 12),
         ("Date et heure", "Europe/Paris", 10),
         ("Date et heure", None, 12),
@@ -156,3 +163,48 @@ def test_one_day_with_a_date_for_each_end_is_dated_by_its_starts(inspect):
     rows = [f"{start},{end},1" for start, end in pairwise(times)]
     summary = inspect("\n".join(["from date,from time,to date,to time,kWh", *rows]))
     assert (summary["start"][:13], summary["end"][:13]) == ("2024-01-15T00", "2024-01-16T00")
+
+
+@pytest.mark.parametrize(
+    "text", [f"TimeIST,kWh\n{JULY}", f"time,kWh\n{JULY.replace(',', ' IST,')}"]
+)
+@pytest.mark.parametrize("option", [None, CHICAGO])
+def test_a_label_that_several_zones_bear_is_asked_about(advice, text, option):
+    assert {"timezone": "Asia/Kolkata"} in advice(text, timezone=option)
+
+
+def night(day, stamps, heading="start"):
+    return f"{heading},kWh\n" + "".join(f"{day} {t},{n}\n" for n, t in enumerate(stamps.split(), 1))
+
+
+@pytest.mark.parametrize(
+    ("day", "stamps"),
+    [
+        ("2024-03-10", "0:00 1:00 2:00 4:00"),
+        ("2024-03-10", "0:00 2:00 3:00 4:00"),
+        ("2024-03-10", "1:00 1:30 2:00 2:30 4:00"),
+        ("2024-03-10", "1:30 1:45 2:00 3:15 3:30"),
+        ("2024-11-03", "0:30 1:00 1:30 2:00 1:30 2:00 2:30"),
+        ("2024-11-03", "0:00 1:00 2:00 2:00 3:00"),
+    ],
+)
+def test_a_row_under_the_other_clocks_name_fills_the_gap_beside_it(write, day, stamps):
+    series = read_readings(DataSource(file=write(night(day, stamps)), timezone=CHICAGO)).series
+    assert series.values["kwh"].tolist() == list(range(1, len(stamps.split()) + 1))
+    assert (series.starts[1:] == series.ends[:-1]).all()
+
+
+def test_the_same_rows_could_be_ends_or_the_zone_next_door(advice):
+    unsaid = night("2024-03-10", "1:00 2:00 4:00", "time")
+    assert advice(unsaid, timezone=CHICAGO) == [{"skipped_hour": "move"}, {"stamps": "end"}]
+    berlin = night("2024-03-31", "0:00 1:00 3:00 4:00")
+    assert {"timezone": "Europe/Berlin"} in advice(berlin, timezone="Europe/London")
+
+
+def test_a_full_spring_night_is_a_filler_or_standard_time_unless_autumn_tells(inspect, advice):
+    text = night("2024-03-10", "1:00 2:00 3:00")
+    filler, standard = {"skipped_hour": "drop"}, {"timezone": "Etc/GMT+6"}
+    assert advice(text, timezone=CHICAGO) == [filler, standard, {"timezone": "UTC"}]
+    assert inspect(text, timezone=CHICAGO, **filler)["total_kwh"] == 4
+    autumn = "2024-11-03 1:00,5\n2024-11-03 1:00,6\n"
+    assert advice(text + autumn, timezone=CHICAGO) == [filler]
