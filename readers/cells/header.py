@@ -7,8 +7,9 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from ..times.stamps import is_dated
+from .columns import DEMAND, PRICE, matching
 from .numerals import is_number
-from .table import column_names
+from .table import column_names, is_mark
 from .units import names_unit
 
 TOP_ROWS = 200
@@ -37,6 +38,8 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     else:  # the time may be a number, or spread over columns, or left to the order of the rows
         readings = [at for at, count in enumerate(numbers) if count > 1]
         readings = readings or [at for at, count in enumerate(numbers) if count]
+        if len(readings) > 1 and not is_number(rows[readings[0]][0]):  # as in "Day,1,2,…,24"
+            readings = readings[is_number(rows[readings[1]][0]) :]
     if not readings:
         return None
     width = Counter(len(rows[at]) for at in readings).most_common(1)[0][0]
@@ -44,6 +47,9 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     above = [at for at in range(readings[0]) if dates[at] is None]
     above = [at for at in above if len(rows[at]) >= min(width, 2)]
     above = [at for at in above if 2 * filled[at] >= max(filled[readings[0]], 1)]
+    if not dated:  # where place is time, a first row that says "n/a" must not pass for the header
+        above = [at for at in above if not (is_number(rows[at][0]) or is_mark(rows[at][0]))]
+        above = [at for at in above if any(map(_names_readings, rows[at]))] or above
     if not above:
         names, preamble = column_names([""] * width), _lines(rows[: readings[0]])
         return Header(names, readings[0], len(dated) * (width > 1), preamble, is_named=False)
@@ -58,6 +64,10 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     if not any(cell for at in readings for cell in rows[at][len(names) :]):
         names = [*names, *[""] * (width - len(names))]
     return Header(column_names(names), at + 1, len(dated) * (width > 1), preamble)
+
+
+def _names_readings(cell: str) -> bool:
+    return names_unit(cell) or bool(matching([cell], f"{DEMAND}|{PRICE}|temp"))
 
 
 def _lines(rows: Sequence[Sequence[str]]) -> tuple[str, ...]:

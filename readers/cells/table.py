@@ -118,7 +118,7 @@ class Table:
         return _trimmed(self.cells[name].slice(int(row), 1))[0].as_py()
 
     def is_missing(self, cell: str) -> bool:
-        return cell.lower() in _MISSING or cell in (self.source.missing or ())
+        return is_mark(cell) or cell in (self.source.missing or ())
 
     def sample(self, name: str) -> list[str]:
         """Some filled cells from all along a column."""
@@ -168,6 +168,11 @@ class Table:
             column = joined([self.cells[each] for each in names])
             cells = cells.append_column(name, column.take(which * len(self) + rows))
         return replace(self, cells=cells, origins=self.origins[rows], stacked=groups)
+
+
+def is_mark(cell: str) -> bool:
+    """Whether a cell is blank, or one of the usual marks for a missing value."""
+    return cell.lower() in _MISSING
 
 
 def _trimmed(column: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray:

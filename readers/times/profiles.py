@@ -10,9 +10,9 @@ import pyarrow as pa
 from ...common.arrays import Array
 from ..cells.columns import DATES, matching, meter_columns, named, words
 from ..cells.numerals import is_counter, is_number, read_numbers
-from ..cells.table import FILE_COLUMN, Table, counted
+from ..cells.table import FILE_COLUMN, Table, counted, pc
 from ..cells.units import names_unit
-from ..questions import answers
+from ..questions import Answer, answers
 from .clock import midnights
 from .stamps import DAY, is_dated
 from .time_columns import mostly
@@ -32,6 +32,7 @@ def with_dates(table: Table, zone: str | None) -> Table:
     table = _without_footer(table)
     counters = named(table, "time", source.time) if source.time is not None else _counters(table)
     counter = next(iter(counters), None)
+    table = _without_blank_lines(table, counter)
     places = _places(table, counter)
     minutes = source.interval_minutes or _minutes(table, counter, int(places.max()) + 1)
     if places.min() < 0 or places.max() * 60 * minutes > _LONGEST:
@@ -50,7 +51,7 @@ def with_dates(table: Table, zone: str | None) -> Table:
 
 
 def _without_footer(table: Table) -> Table:
-    """A blank line among the rows is a missing reading. At the end it is nothing, like a total."""
+    """Without the blank lines, text and totals at the end."""
     rows = len(table)
     while rows > max(len(table) - 200, 1):
         cells = [table.cell(name, rows - 1) for name in table.names if name != FILE_COLUMN]
@@ -62,9 +63,31 @@ def _without_footer(table: Table) -> Table:
     return table.keep(np.arange(len(table)) < rows)
 
 
+def _without_blank_lines(table: Table, counter: str | None) -> Table:
+    """With no column to count the rows, a blank line may be a missing reading, or nothing."""
+    names = [name for name in table.names if name != FILE_COLUMN]
+    filled = np.any([pc.not_equal(table.text(name), "").to_numpy() for name in names], axis=0)
+    if counter or filled.all() or _in_a_year(int(filled.sum())):
+        return table.keep(filled)
+    if _in_a_year(len(table)) or "" in (table.source.missing or ()):
+        return table
+    raise table.ask(
+        "the line is blank, and the time of each row follows from its place",
+        Answer("if it is a missing reading", {"missing": (*(table.source.missing or ()), "")}),
+        row=filled.argmin(),
+        otherwise="remove it",
+    )
+
+
+def _in_a_year(count: int) -> int | None:
+    """The minutes in a row, if so many rows make a year."""
+    lengths = (days * 1440 / max(count, 1) for days in (365, 366))
+    return next((int(n) for n in lengths if n in (1, 5, 10, 15, 30, 60, 1440)), None)
+
+
 def _counters(table: Table) -> list[str]:
     """The finest first: of a day and an hour, the hour."""
-    names = [name for name in table.names if name not in meter_columns(table.names)]
+    names = [n for n in table.names if n not in meter_columns(table.names) and not n[0].isdigit()]
     found = [name for name in names if not names_unit(name) and is_counter(table, name)]
     if len(table.names) == 1:
         return []
@@ -91,9 +114,8 @@ def _places(table: Table, counter: str | None) -> Array:
 
 def _minutes(table: Table, counter: str | None, count: int) -> int:
     """A whole year shows the length of its rows. Otherwise only their heading can."""
-    for days in (365, 366):
-        if (minutes := days * 1440 / count) in (1, 5, 10, 15, 30, 60, 1440):
-            return int(minutes)
+    if minutes := _in_a_year(count):
+        return minutes
     heading = words(counter or "")
     if re.match(r"(hours?|hr|he|stunde)\b", heading) or re.match(r"day\b", heading):
         return 1440 if heading.startswith("day") else 60

@@ -32,6 +32,8 @@ def test_a_typical_year(write, columns):
 
 def test_a_blank_line_in_a_profile_keeps_its_hour(inspect, advice):
     text, first = "kWh\n1,5\n\n2,5\n\n", {"first_date": "2025-01-01"}
+    assert advice(text, **first) == [{"missing": [""]}]
+    first |= {"missing": [""]}
     assert {"interval_minutes": 30} in advice(text, **first)
     summary = inspect(text, interval_minutes=30, **first)
     assert (summary["end"][11:16], summary["total_kwh"], summary["missing"]) == ("01:30", 4, 1)
@@ -122,3 +124,16 @@ def test_a_meter_that_was_read_for_a_moment_of_a_long_file():
     frame = pd.DataFrame({"a": 1.0, "b": np.nan}, times)
     frame.iloc[2500:2510, 1] = 2
     assert read_readings(DataSource(demand="*", unit="kWh"), frame).summary()["meters"] == 2
+
+
+@pytest.mark.parametrize("text", ["use\nn/a\n2\n3", "Hour,use\n,kWh\n1,n/a\n\n2,2\n3,3\nTotal,5"])
+def test_a_missing_first_reading_does_not_shift_a_profile(inspect, text):
+    summary = inspect(text, first_date="2025-01-01", interval_minutes=60, unit="kWh")
+    assert (summary["start"][11:16], summary["total_kwh"]) == ("01:00", 5)
+
+
+def test_a_profile_with_a_row_for_each_day(inspect):
+    rows = [["Day", *range(1, 25)], *([day, *[day] * 24] for day in range(1, 11))]
+    text = "\n".join(",".join(map(str, row)) for row in rows)
+    summary = inspect(text, first_date="2025-01-01", unit="kWh")
+    assert (summary["end"][:13], summary["total_kwh"]) == ("2025-01-11T00", 55 * 24)
