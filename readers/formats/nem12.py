@@ -85,7 +85,8 @@ def _days(path: Path) -> Iterator[_Day]:
     channel = day = None
     try:
         for record in records:
-            match [cell.strip().upper().removesuffix(".0") for cell in record]:  # as resaved
+            cells = [cell.strip().upper().removesuffix(".0") for cell in record]  # as resaved
+            match [*map(_kind, cells[:1]), *cells[1:]]:
                 case ["100", "NEM13", *_]:
                     raise ValueError("NEM13 has no intervals; ask for NEM12 data")
                 case ["200", nmi, _, _, suffix, _, _, unit, minutes, *_] if _divides_day(minutes):
@@ -96,10 +97,19 @@ def _days(path: Path) -> Iterator[_Day]:
                     day.mark(quality, int(first), int(last))
                 case ["200" | "300" | "400" as kind, *_]:
                     raise ValueError(f"this {kind} record is incomplete or out of place")
+                case [kind, *cells] if channel and sum(map(bool, cells)) >= 24:
+                    raise ValueError(f"{kind[:20]!r} is no kind of record")
     except (ValueError, csv.Error) as error:
         raise InputError(
             f"{path}, line {records.line_num}: is not usable NEM12: {error}."
         ) from None
+
+
+def _kind(cell: str) -> str:
+    try:
+        return f"{float(cell):g}"
+    except ValueError:
+        return cell
 
 
 def _divides_day(minutes: str) -> bool:

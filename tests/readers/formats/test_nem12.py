@@ -44,6 +44,7 @@ def test_substitutes_are_kept_and_counted(inspect):
         (HEADER + channel() + day(1, count=96), "line 3.*96 readings"),
         (HEADER + channel() + day("x"), "line 3.*'X'"),
         (HEADER + channel() + day(1, "20250230"), "line 3.*day"),
+        (HEADER + channel() + day(1) + "x" + day(1), "line 4.*'X300'"),
         (HEADER + day(1), "line 2.*out of place"),
         (HEADER + channel("B1") + day(1), "only 'B1'"),
         (HEADER.replace("12", "13"), "ask for NEM12"),
