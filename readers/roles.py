@@ -186,7 +186,7 @@ def _demand(table: Table, source: DataSource, free: Sequence[str]) -> str:
     ]
     if column := choose(table, "demand", *ranked, others=others):
         return column
-    raise columns.no_column(table, "demand", "demand")
+    raise columns.no_column(table, "demand", "demand", free)
 
 
 def _meter(table: Table, source: DataSource, times: Times, free: Sequence[str]) -> str | None:

@@ -75,6 +75,7 @@ def _expected(series: Series, each: Codes, places: Index, firsts: Index, read: M
             first, stop = own[0], own[-1] + 1
         chances = np.bincount(slots[first:stop])
         is_usual = 2 * np.bincount(slots[own], minlength=len(chances)) >= chances
+        is_usual |= (chances < 3) & (len(own) > 0.9 * (stop - first))  # too few days to tell
         expected[first:stop] += is_usual[slots[first:stop]]
     return expected
 

@@ -64,10 +64,12 @@ def choose(
     return next(iter(candidates), None)
 
 
-def no_column(table: Table, option: str, what: str) -> Question:
+def no_column(table: Table, option: str, what: str, free: Sequence[str]) -> Question:
+    written = [name for name in table.names if name == name.strip()]
     return table.ask(
-        f"no column looks like {what}, among {listing(table.names)}",
-        *answers("if one is", option, [name for name in table.names if name == name.strip()]),
+        f"no column looks like {what}" + f", among {listing(written)}" * bool(written),
+        *answers("if one is", option, free),
+        otherwise="add one, of numbers",
     )
 
 

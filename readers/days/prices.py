@@ -132,7 +132,7 @@ def _prices(table: Table, products: Sequence[str], zone: str, hold: bool) -> Pri
     free = [name for name in free if name != product and is_numeric(table, name)]
     wholesale = isinstance(source, WholesaleSource)
     if not (column := columns.choose_price(table, free, free, wholesale=wholesale)):
-        raise columns.no_column(table, "price", "prices")
+        raise columns.no_column(table, "price", "prices", free)
     values, unit = read_prices(table, column)
     if source.price_unit is None or source.price is None:
         table.notes.append(f"Read {table.heading(column)} as prices {unit}.")

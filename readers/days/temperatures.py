@@ -111,8 +111,14 @@ def _air_columns(table: Table, free: list[str]) -> list[str]:
     plain = [name for name in air if name not in highs + lows]
     if not plain and len(highs) == len(lows) == 1:
         return highs + lows
+    if not plain and len(air) == 1:
+        raise table.ask(
+            f"{air[0]!r} is the day's high or low, and not its mean",
+            Answer("to use it all the same", {"temperature": air[0]}),
+            otherwise="add a column of means, or give both the high and the low",
+        )
     ranked = matching(plain, "mean|avg|average"), plain, numeric
     stations = Answer("for their mean", {"temperature": tuple(next(filter(None, ranked), ()))})
     if column := choose(table, "temperature", *ranked, others=[stations]):
         return [column]
-    raise no_column(table, "temperature", "temperatures")
+    raise no_column(table, "temperature", "temperatures", free)

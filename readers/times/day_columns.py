@@ -91,9 +91,18 @@ def _counting(table: Table) -> tuple[list[str], bool]:
     for name in table.names:
         alike[re.sub(r"\d+", "0", name)].append(name)
     form, names = max(alike.items(), key=lambda item: len(item[1]))
+    found = _in_step(form, names)
+    return found if found[0] else _in_step(form, sorted(names, key=_numbers))
+
+
+def _numbers(name: str) -> list[float]:
+    return [float(number) for number in re.findall(r"\d+", name)]
+
+
+def _in_step(form: str, names: list[str]) -> tuple[list[str], bool]:
     if len(names) < _FEWEST or not (minutes := _length(len(names))):
         return [], False
-    numbers = np.array([[float(n) for n in re.findall(r"\d+", name)] for name in names]).T
+    numbers = np.array([*map(_numbers, names)]).T
     pairs = pairwise(numbers)
     clocks = [*(60 * (n // 100) + n % 100 for n in numbers), *(60 * h + m for h, m in pairs)]
     starts = minutes * np.arange(len(names))
