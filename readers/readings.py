@@ -136,12 +136,12 @@ def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readi
 
     zone = clock_zone(table, times, zone)
     # Each channel of each meter keeps its own time, until they are added.
-    streams = meters.by(channels).codes if channels else meters.codes
-    series = lay_out(table, times, zone, streams, labels.codes, values)
+    streams = meters.by(channels) if channels else meters
+    series = lay_out(table, times, zone, streams.codes, labels.codes, values)
     if source.cumulative:
         series = replace(series, values=series.values | {"kwh": advances(series)})
     elif source.cumulative is None:
-        check_for_running_totals(table, series, not is_power(unit))
+        check_for_running_totals(table, series, streams.names, unit)
     if channels:
         series = added_up(table, series, meters, channels, is_power(unit))
     series, meter_names = without_totals(table, series, meters.names)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..common.arrays import Array
-from .cells.table import Table
+from .cells.table import Table, counted
+from .cells.units import is_power
 from .questions import Answer
 from .times.series import Series
 
@@ -34,7 +35,7 @@ def advances(series: Series) -> Array:
     return np.append(advance, np.nan)
 
 
-def check_for_running_totals(table: Table, series: Series, is_energy: bool) -> None:
+def check_for_running_totals(table: Table, series: Series, names: list[str], unit: str) -> None:
     """Use goes up and down alike. A register only rises, but for a few resets."""
     readings, continues = series.values["kwh"], series.continues
     firsts = np.flatnonzero(np.append(True, ~continues))
@@ -49,15 +50,20 @@ def check_for_running_totals(table: Table, series: Series, is_energy: bool) -> N
         up, down = steps[steps > 0], -steps[steps < 0]
         is_straight = np.isclose(up, np.median(up)).mean() > 0.95  # as made-up numbers are
         lasts = series.starts[stops[at] - 1] - series.starts[firsts[at]] > _LONGEST_CLIMB
-        if is_energy and lasts and len(up) >= _MANY_RISES and not is_straight:
+        if lasts and len(up) >= _MANY_RISES and not is_straight:
+            name = names[series.meters[firsts[at]]].strip()
+            energy = {"cumulative": True} | ({"unit": f"{unit}h"} if unit.endswith("W") else {})
+            alike = (rising | (rises < _FEWEST_RISES)).all()
             raise table.ask(
-                f"the readings rise {len(up):,} times and fall {len(down):,}, as a register's do",
-                Answer("if they are a running total", {"cumulative": True}),
+                f"the readings{f' of {name!r}' * bool(name)} rise {counted(len(up), 'time')} and "
+                f"fall {counted(len(down), 'time')}, as a register's do",
+                *[Answer("if they are a running total", energy)] * bool(alike),
                 Answer("if each is the use in its own interval", {"cumulative": False}),
                 row=series.rows[int(firsts[at])],
+                otherwise="" if alike else "read the registers apart from the other meters",
             )
         if (
-            is_energy
+            not is_power(unit)
             and len(down) == 1
             and down[0] > 3 * np.median(up)
             and 2 * len(up) > len(steps)

@@ -161,6 +161,10 @@ class Table:
             raise self.fault(f"holds more than the limit of {MAX_ROWS:,} readings.")
         wide = [name for names in groups.values() for name in names]
         others = [name for name in self.names if name not in wide]
+        if not others:
+            raise self.fault(
+                f"{listing(wide, 3)} cannot all hold readings; one must give the date."
+            )
         rows, which = np.divmod(np.arange(len(self) * len(labels)), len(labels))
         cells = self.cells.select(others).take(rows)
         cells = cells.append_column(label, pa.array(labels).take(which))

@@ -45,7 +45,7 @@ _TOKEN = re.compile(rf"\d+(?:[.,]\d+)*(?:e-?\d+|s\b)?|[{_NUMERALS}×*^/%]|[^\W\d
 # Signs of a scale that could be meant either way, or whose size depends on the language.
 _SCALING = (
     r"[x×*^/%]|k|mm?|mn|bn|times|mil+[a-z]{0,2}|m[iy]l+[ij]\w+|bil+[ij]\w+|mrd|tril\w+|th|ths|thou"
-    r"|thous|tis|tusind|ezer|bin|wan|yi|ribu|juta|hundert|dozens?|tens?|deci|centi|kilo|mega|scaled"
+    r"|thous|tis|tusind|ezer|bin|wan|yi|myriads?|ribu|juta|hundert|dozens?|tens?|deci|centi|kilo|mega|scaled"
     r"|\d+(?:[.,]\d+)+|\d+e-?\d+|10+s?"
 )
 # What may stand beside a unit and leave it as it is.

@@ -17,6 +17,7 @@ from ..cells.quantities import read_prices
 from ..cells.table import Table, counted, listing, places_of
 from ..description import described
 from ..formats.files import open_table
+from ..questions import Answer
 from ..readings import clock_zone
 from ..source import DataSource, Source, WholesaleSource
 from ..times.clock import Seconds, midnights
@@ -133,6 +134,12 @@ def _prices(table: Table, products: Sequence[str], zone: str, hold: bool) -> Pri
     wholesale = isinstance(source, WholesaleSource)
     if not (column := columns.choose_price(table, free, free, wholesale=wholesale)):
         raise columns.no_column(table, "price", "prices", free)
+    if source.price is None and len(products) > 1 and places_of([column], products)[0] >= 0:
+        raise table.ask(
+            f"{column!r} is the price of one product, of {listing(products)}",
+            Answer("if it is the price of all", {"price": column}),
+            otherwise="give a column for each",
+        )
     values, unit = read_prices(table, column)
     if source.price_unit is None or source.price is None:
         table.notes.append(f"Read {table.heading(column)} as prices {unit}.")

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..cells.columns import TIME_OF_DAY, VALUES, fitting, words
+from ..cells.numerals import is_numeric
 from ..cells.table import Table, counted
 from ..questions import Answer, answers
 from .stamps import HOUR_RANGE, is_clock
@@ -23,14 +24,15 @@ def stack_times_of_day(table: Table) -> Table:
     """One reading a row, if `times_of_day` or the headings say that columns are times."""
     given = table.source.times_of_day
     if isinstance(given, Mapping):
+        for time in given.values():
+            if not (is_clock(time) or re.match(HOUR_RANGE, time)):
+                mend = 'write it as in "06:00" or "06:00-12:00"'
+                raise table.fault(f"{table.key('times_of_day')} has {time!r}; {mend}.")
         return _stacked(table, {table.find("times_of_day", n): time for n, time in given.items()})
     if given is not None:
-        patterns = [given] if isinstance(given, str) else given
-        found = (
-            fitting(table.names, each) or [table.find("times_of_day", each)]
-            for each in patterns
-            if each
-        )
+        free = [n for n in table.names if is_numeric(table, n) or not table.sample(n)]
+        patterns = filter(None, [given] if isinstance(given, str) else given)
+        found = (fitting(free, each) or [table.find("times_of_day", each)] for each in patterns)
         return _in_order(table, list(dict.fromkeys(name for names in found for name in names)))
     slots = _clocks(table) or {
         name: match[1] for name in table.names if (match := _NUMBERED.fullmatch(words(name)))

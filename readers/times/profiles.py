@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,10 @@ from ..cells.units import names_unit
 from ..questions import Answer, answers
 from .clock import midnights
 from .stamps import DAY, is_dated
-from .time_columns import mostly
+from .time_columns import mostly, opening_day
 
 _CALENDAR = r"^(year|month|day|hour|hr|min(ute)?|week ?day)\b|^(date|time)"
+_HOURS = r"^(hours?|hr|he|stunde)\b"
 _LONGEST = 60 * 366 * DAY
 
 
@@ -37,6 +39,7 @@ def with_dates(table: Table, zone: str | None) -> Table:
     minutes = source.interval_minutes or _minutes(table, counter, int(places.max()) + 1)
     if places.min() < 0 or places.max() * 60 * minutes > _LONGEST:
         raise table.fault("the numbers of its rows must run from 0 or 1, for 60 years at most.")
+    _check_opening(table, source.first_date, minutes)
     first = np.array([source.first_date], "datetime64[s]").view(np.int64)
     seconds, kind = places.astype(np.int64) * 60 * minutes, pa.timestamp("s")
     if minutes < 1440:
@@ -48,6 +51,18 @@ def with_dates(table: Table, zone: str | None) -> Table:
     keys = {"time": DATES, "end": "", "stamps": "start"}
     keys |= {"interval_minutes": minutes} if minutes < 1440 or source.interval_minutes else {}
     return replace(table, source=source.model_copy(update=keys))
+
+
+def _check_opening(table: Table, first: date, minutes: int) -> None:
+    """A first row that gives its day or its time must be where the count begins."""
+    if (day := opening_day(table)) and day != f"{first:%m-%d}":
+        stated = np.datetime64(f"{first.year}-{day}").item()
+        raise table.ask(f"it is for {day}, not {first}", Answer("", {"first_date": stated}), row=0)
+    for name in table.names:
+        clock = re.search(r"(\d\d?):(\d\d)", table.cell(name, 0))
+        if clock and 60 * int(clock[1]) + int(clock[2]) not in (0, minutes):
+            problem = f"it is for {clock[0]}, but a profile begins at midnight"
+            raise table.fault(f"{problem}; add a column of dates.", 0)
 
 
 def _without_footer(table: Table) -> Table:
@@ -89,6 +104,9 @@ def _counters(table: Table) -> list[str]:
     """The finest first: of a day and an hour, the hour."""
     names = [n for n in table.names if n not in meter_columns(table.names) and not n[0].isdigit()]
     found = [name for name in names if not names_unit(name) and is_counter(table, name)]
+    found = found or [
+        n for n in matching(names, _HOURS) if all(map(str.isdecimal, table.sample(n)))
+    ]
     if len(table.names) == 1:
         return []
     return sorted(found, key=lambda name: -np.count_nonzero(np.diff(read_numbers(table, name))))
@@ -117,7 +135,7 @@ def _minutes(table: Table, counter: str | None, count: int) -> int:
     if minutes := _in_a_year(count):
         return minutes
     heading = words(counter or "")
-    if re.match(r"(hours?|hr|he|stunde)\b", heading) or re.match(r"day\b", heading):
+    if re.match(rf"{_HOURS}|day\b", heading):
         return 1440 if heading.startswith("day") else 60
     raise table.ask(
         f"{counted(count, 'row')} do not make a year, so their length is not clear",

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from datetime import datetime
+
+import numpy as np
 
 from ..cells.columns import REVISION, TIME_OF_DAY, matching, named, words
 from ..cells.numerals import is_number
@@ -17,14 +18,16 @@ END = (
     r"\b(end|ending|ended|ende|to|until|bis|tot|fin|stop|he)\b"
     r"|end(date|time)|(interval|period|hour)end"
 )
-_UTC = re.compile(r"(?<![a-z])(?:utc|gmt|zulu)(?![a-z/])\s?([-+]\d\d?(?::?\d\d)?)?")
+_UTC = re.compile(
+    r"(?<![a-z])(?:utc|gmt|zulu|(?<=[ (_])z(?=\)?$))(?![a-z/])\s?([-+]\d\d?(?::?\d\d)?)?"
+)
 _TIME = rf"date|time|stamp|tstp|datum|zeit|epoch|unix|\b(day|month|ts|period)\b|{START}|{END}"
 # Two letters more are too often the rest of a word: "Startet" is not in Eastern Time.
 _TIME_WORDS = re.compile(
     r"(date|time|stamp|datum|zeit|start|begin(?:ning)?|end(?:ing)?|hour|interval)(?![a-z]{1,2}\b)",
     re.IGNORECASE,
 )
-_EXAMPLE = datetime(2025, 1, 1).date()
+_ZONE_RUN_ON = r"(?<=[a-z])(?=[A-Z]{3}|Z$)|(?i:(?<!\bm)(?<!se)(?=(?:utc|gmt|ces?t)(?![a-z])))"
 _SLOT = r"\b(hours?|hr|he|stunden?|heure|hora|period|interval|time)\b|hourending|settlementperiod"
 # A spreadsheet's day number, Unix time, or a stamp without punctuation.
 _COUNT = re.compile(r"([2-6]\d{4}|\d{9,10}|\d{12,14})([.,]\d+)?|\d{8}T\d{4,6}\S*")
@@ -72,6 +75,7 @@ def choose_time_columns(table: Table) -> tuple[list[str], list[str]]:
 
 def apart(heading: str) -> str:
     """A heading with its words for time set apart, so that "TimeUTC" shows its zone."""
+    heading = re.sub(_ZONE_RUN_ON, " ", heading)
     return " ".join(" ".join(_TIME_WORDS.split(heading)).split())
 
 
@@ -85,6 +89,20 @@ def mostly(cells: list[str], test: Callable[[str], object], share: float = 0.5) 
     return sum(bool(test(cell)) for cell in cells) >= share * len(cells) > 0
 
 
+def opening_day(table: Table) -> str | None:
+    """The month and day of the first row, as "06-13", in a file that gives them without a year."""
+    parts = [
+        table.cell(name, 0)
+        for part in ("month", "day")
+        for name in matching(table.names, f"^{part}$")
+    ]
+    for text in ("/".join(parts), *(table.cell(name, 0) for name in table.names)):
+        if found := re.match(r"(\d\d?)/(\d\d?)(\s|$)", text):
+            day = f"{found[1]:0>2}-{found[2]:0>2}"
+            return day if is_dated(f"2025-{day}") else None
+    return None
+
+
 def _holds_dates(name: str, cells: list[str]) -> bool:
     """A column of plain numbers does only if its heading says so."""
     if re.search(_TIME, words(name)) and not names_unit(name):
@@ -94,9 +112,10 @@ def _holds_dates(name: str, cells: list[str]) -> bool:
 
 def _best_date(table: Table, names: list[str], clocks: list[str]) -> str:
     if not names:
+        example = np.datetime64(f"2025-{opening_day(table) or '01-01'}").item()
         raise table.ask(
             f"no column holds dates that can be read, among {listing(table.names)}",
-            Answer("if the rows are a profile from a date such as this", {"first_date": _EXAMPLE}),
+            Answer("if the rows are a profile from a date such as this", {"first_date": example}),
             *answers("if one does", "time", table.names),
             otherwise="write the dates as in 2025-01-31",
         )

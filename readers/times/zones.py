@@ -30,9 +30,24 @@ _NAMES = {
     "Pacific/Auckland": (r"nzdt|nzt", "nzst"),
     "Australia/Perth": (r"awst", "$^"),
     "Asia/Tokyo": (r"jst", "$^"),
+    "Asia/Singapore": (r"sgt", "$^"),
+    "America/Sao_Paulo": (r"brt", "$^"),
 }
 _LABEL = re.compile(r"\b(?:[a-z]{2,3}t|msk|wib)\b", re.IGNORECASE | re.ASCII)
-_NOT_ZONES = {"DST", "LAST", "NEXT", "UNIT", "POST", "INT", "OUT", "SET", "STRT", "TEXT", "CAT"}
+_NOT_ZONES = {
+    "DST",
+    "LAST",
+    "NEXT",
+    "UNIT",
+    "POST",
+    "INT",
+    "OUT",
+    "SET",
+    "STRT",
+    "TEXT",
+    "CAT",
+    "ZEIT",
+}
 _REGIONS = ("Africa/", "America/", "Asia/", "Atlantic/", "Australia/", "Europe/", "Pacific/")
 _BEST_KNOWN = {"Asia/Kolkata", "Asia/Seoul", "Europe/Moscow", "Europe/Dublin", "America/Halifax"}
 _ABOUT_TIME = r"time ?zone|zeitzone|\btime(stamp)?s (are|in|shown)\b"

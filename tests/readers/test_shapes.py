@@ -34,7 +34,7 @@ def test_a_register_that_is_cleared_each_day():
 
 
 def test_one_register_among_meters_of_use():
-    with pytest.raises(InputError, match="cumulative"):
+    with pytest.raises(InputError, match=r"of 'b kWh' rise(?!.*= true)"):
         read({"a kWh": USE[0], "b kWh": USE[1].cumsum()}, demand="*")
 
 

@@ -10,6 +10,9 @@ from numpy.testing import assert_allclose
 from ratestep.common.errors import InputError
 from ratestep.market.calendar.schedule import Schedule
 from ratestep.readers import DataSource, read_observations
+from ratestep.readers.days.prices import read_price_series
+from ratestep.readers.days.temperatures import read_temperature_file
+from ratestep.readers.source import Source
 
 ZONE = "America/New_York"
 TIMES = pd.date_range("2024-01-08", periods=72, freq="h", tz=ZONE)
@@ -114,3 +117,12 @@ def test_the_share_of_variation_within_windows_agrees_with_pandas(hidden_share):
     within = prices - prices.groupby([PEAK, TIMES.day]).transform("mean")
     overall = prices - prices.groupby(PEAK).transform("mean")
     assert hidden_share(prices) == round(100 * (within**2).sum() / (overall**2).sum())
+
+
+def test_one_products_price_or_the_days_high_does_not_stand_for_all(write):
+    prices = Source(file=write("date,peak\n2024-01-01,0.3\n2024-02-01,0.4", "prices.csv"))
+    with pytest.raises(InputError, match="give a column for each"):
+        read_price_series(prices, "data.price_file", ["peak", "night"], "UTC", hold=True)
+    highs = write("date,Tmax (°C)\n2024-01-01,9\n2024-01-02,8", "air.csv")
+    with pytest.raises(InputError, match="not its mean"):
+        read_temperature_file(DataSource(temperature_file=highs), "UTC")

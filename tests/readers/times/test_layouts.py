@@ -1,5 +1,7 @@
 """Any layout can be stated: a profile's first date, the times of headings, a block, some rows."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,3 +139,11 @@ def test_a_profile_with_a_row_for_each_day(inspect):
     text = "\n".join(",".join(map(str, row)) for row in rows)
     summary = inspect(text, first_date="2025-01-01", unit="kWh")
     assert (summary["end"][:13], summary["total_kwh"]) == ("2025-01-11T00", 55 * 24)
+
+
+def test_a_profile_must_begin_where_its_first_row_says(inspect, advice):
+    text = "Month,Day,Hour,kWh\n" + "".join(f"6,13,{hour},1\n" for hour in range(1, 25))
+    assert advice(text) == [{"first_date": date(2025, 6, 13)}]
+    assert advice(text, first_date="2023-01-01") == [{"first_date": date(2023, 6, 13)}]
+    with pytest.raises(InputError, match="begins at midnight"):
+        inspect("time,kWh\n06:00,1\n07:00,2", first_date="2025-01-01", interval_minutes=60)
