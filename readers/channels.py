@@ -50,7 +50,8 @@ _PLAIN = {
 }
 # What a label is if its rows repeat the times of others. "Gas" may only be how a home is heated.
 _POSSIBLE = {
-    "another quantity": r"\b(gas|water|m3|cost|temperature|forecast)\b|^[qk]\d$",
+    "another quantity": r"\b(gas|m3|cost|temperature|forecast)\b|^[qk]\d$"
+    r"|^(?!.*(hot|heat|pump|wh\b|kw\b)).*\bwater\b",
     "exports": rf"{EXPORT}|{_SOLAR}|\breturned\b|^(b\d|gg)$",
     _AGAIN: r"\bnet\b",
 }
@@ -107,6 +108,11 @@ def _other_rows(
 ) -> Mask:
     codes, labels = table.labels(name)
     plain, kinds = [_kind(label, _PLAIN) for label in labels], _possible_kinds(labels)
+    if name in (CHANNELS, getattr(table.source, "channel", None)):  # "Production" may be a process
+        listed = _listed(table)
+        kinds = [
+            p if fold(x) in listed else k for x, p, k in zip(labels, plain, kinds, strict=True)
+        ]
     others = np.zeros(len(table), dtype=bool)
     if not any(kinds):
         return others

@@ -33,7 +33,7 @@ from .times.layout import is_by_day
 from .times.wall_times import Times, read_times
 from .totals import grand_total
 
-_MONEY = r"cost|charges?\b|amount|bill\b|[$€£]"
+_MONEY = r"cost|(?<!ev )charges?\b|amount|bill\b|[$€£]"
 _TEMPERATURE = r"temp\b|temperat|°[cf]"
 _NOT_DEMAND = (
     rf"{PRICE}|{_MONEY}|{_TEMPERATURE}|{NOT_ENERGY}|forecast|prognos|^{BLOCK_COLUMN}$"

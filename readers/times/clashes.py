@@ -144,7 +144,9 @@ class Clash:
         found = f"{name!r} tells the rows apart"
         if name in (BLOCK_COLUMN, FILE_COLUMN):
             found = f"The rows are in different {name}s"
-        return self._ask(f"{found} ({listing(table.labels(name)[1], 4)})", *self._apart(name))
+        several = f"list in {table.key('where')} those to keep, or remove the wrong row"
+        found += f" ({listing(table.labels(name)[1], 4)})"
+        return self._ask(found, *self._apart(name), otherwise=several)
 
     def _apart(self, name: str) -> list[Answer]:
         """Every way to read rows that a column tells apart."""

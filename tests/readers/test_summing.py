@@ -104,3 +104,9 @@ def test_power_in_channels_of_unlike_intervals(inspect):
     rows = [f"{t},E1,2" for t in TIMES[:30]] + [f"{t},E2,4" for t in halves]
     summary = inspect("\n".join(["time,register,kW", *rows]))
     assert (summary["readings"], summary["total_kwh"]) == (30, 180)
+
+
+def test_an_end_use_is_not_mistaken_for_another_quantity():
+    frame = wide(meter=7, hot_water=USE[0], ev_charge=USE[1], production=USE[2] ** 2)
+    assert read(frame, demand="*")[1] == USE[:2].sum()
+    assert read(frame, demand=["hot_water", "production"])[1] == (USE[0] + USE[2] ** 2).sum()
