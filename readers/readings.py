@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..common.arrays import Mask
+from ..common.arrays import Array, Mask
 from ..common.progress import task
 from .advice import advised
 from .cells.columns import CHANNELS
@@ -108,30 +108,16 @@ def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readi
     roles = assign_roles(table, source, times, products)
     if not (wanted := demand_rows(table, times, roles.meter, roles.channel, roles.demand)).all():
         table, times = table.keep(wanted), times.keep(wanted)
-    values = {"kwh": without_invalid(table, roles.demand, read_demand(table, roles.demand))}
-    if np.isnan(values["kwh"]).all():
-        raise table.fault(
-            f"{table.heading(roles.demand)} holds no readings; check {table.key('demand')}."
-        )
-    unit, factors = demand_unit(table, source, roles.demand)
-    if factors is not None:
-        values["kwh"] = values["kwh"] * factors
-    found: dict[str, Any] = {"unit": unit, "date_order": times.order}
-    if roles.price:
-        values["price"], found["price_unit"] = read_prices(table, roles.price)
-    if roles.temperature:
-        values["temperature"] = read_temperatures(table, roles.temperature, source.temperature_unit)
-    if roles.control:
-        values["control"] = read_demand(table, roles.control)
+    values, found = _values(table, source, roles)
+    unit = found["unit"]
     meters, labels = Labels.of(table, roles.meter), Labels.of(table, roles.product)
     parts = [Labels.of(table, name) for name in (roles.channel, CHANNELS) if name in table.names]
     channels = reduce(Labels.by, parts) if parts else None
     # The columns that have been read are most of the memory in use.
-    table = replace(
-        table, cells=table.cells.select(evidence_columns(table, times, [*roles, CHANNELS]))
-    )
+    evidence = evidence_columns(table, times, [*roles, CHANNELS])
+    table = replace(table, cells=table.cells.select(evidence))
     if len(meters.names) > 1 and roles.meter in headings:
-        table = replace(table, source=source.model_copy(update={"meter": roles.meter}))
+        table = replace(table, source=table.source.model_copy(update={"meter": roles.meter}))
     pa.default_memory_pool().release_unused()
 
     zone = clock_zone(table, times, zone)
@@ -153,20 +139,42 @@ def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readi
     for role, names in (("time", times.columns), ("end", times.end_columns)):
         if names and set(names) <= set(headings):
             found[role] = names[0] if len(names) == 1 else tuple(names)
+    found["date_order"] = times.order
     found |= {role: name for role, name in roles._asdict().items() if name in headings}
     if not (series.by_day or source.first_date) and times.slot_dates is None:
         found["stamps"] = "end" if times.ending else "start"
-    notes = tuple(dict.fromkeys(table.notes))
-    source = source.model_copy(update=found)
-    how = f"{'as a running total ' * bool(source.cumulative)}in {unit}"
-    line = described(table, times, series, zone, [roles.demand], how)
-    line += f"; {counted(len(meter_names), 'meter')}"
-    line += ", channels added up" * bool(channels and len(channels.names) > 1)
-    line += f", {_total(series)} in all"
-    line += (
-        f"; prices {found['price_unit']} from {table.heading(roles.price)}" if roles.price else ""
-    )
-    return Readings(source, notes, table.name, zone, series, meter_names, labels.names, f"{line}.")
+    source, notes = source.model_copy(update=found), tuple(dict.fromkeys(table.notes))
+    how = f"as a running total in {unit}" if source.cumulative else f"in {unit}"
+    clauses = [
+        described(table, times, series, zone, [roles.demand], how),
+        *(["channels added up"] if channels and len(channels.names) > 1 else []),
+        f"{counted(len(meter_names), 'meter')}, {_total(series)} in all",
+        *([f"prices {source.price_unit} from {table.heading(roles.price)}"] if roles.price else []),
+    ]
+    line = f"{'; '.join(clauses)}."
+    return Readings(source, notes, table.name, zone, series, meter_names, labels.names, line)
+
+
+def _values(
+    table: Table, source: DataSource, roles: Roles
+) -> tuple[dict[str, Array], dict[str, Any]]:
+    """The numbers of each role; and their units, under the keys that would state them."""
+    values = {"kwh": without_invalid(table, roles.demand, read_demand(table, roles.demand))}
+    if np.isnan(values["kwh"]).all():
+        raise table.fault(
+            f"{table.heading(roles.demand)} holds no readings; check {table.key('demand')}."
+        )
+    unit, factors = demand_unit(table, source, roles.demand)
+    if factors is not None:
+        values["kwh"] = values["kwh"] * factors
+    units = {"unit": unit}
+    if roles.price:
+        values["price"], units["price_unit"] = read_prices(table, roles.price)
+    if roles.temperature:
+        values["temperature"] = read_temperatures(table, roles.temperature, source.temperature_unit)
+    if roles.control:
+        values["control"] = read_demand(table, roles.control)
+    return values, units
 
 
 def clock_zone(table: Table, times: Times, default: str | None) -> str:

@@ -136,9 +136,8 @@ def assign_roles(table: Table, source: DataSource, times: Times, products: Seque
     for name in matching(free(demand), EXPORT, but=PRICE):
         table.notes.append(f"The column {name!r} was not subtracted from demand.")
     if source.channel is None:
-        channel = channel_column(
-            table, times, meter, [n for n in free(numeric=False) if n == n.strip()]
-        )
+        written = [name for name in free(numeric=False) if name == name.strip()]
+        channel = channel_column(table, times, meter, written)
     else:
         channel = choose(table, "channel")
     return Roles(demand, price, temperature, control, meter, product, channel)
@@ -174,19 +173,25 @@ def _demand(table: Table, source: DataSource, free: Sequence[str]) -> str:
     likely = [name for name in possible if _is_likely(name)]
     likely = matching(likely, "", but=EXPORT) or likely
     ranked = likely, possible, matching(free, "forecast", but=PRICE)
-    several = next(filter(None, ranked), [])
-    every = "*" if len(several) > MOST_CHOICES or several == [*free] else tuple(several)
-    has_meters = bool(source.meter or columns.meter_columns(table.names))
-    one = {"demand": every} if has_meters or are_parts(several) else {"demand": every, "meter": ""}
-    apart = {"demand": every} if one.keys() != {"demand"} else {"demand": every, "channel": ""}
-    others = [
-        Answer("if they are separate customers or zones", apart),
-        Answer("if they add up to a customer's use", one),
-        *as_times_of_day(table),
-    ]
+    others = _all_of(table, source, next(filter(None, ranked), []), free)
     if column := choose(table, "demand", *ranked, others=others):
         return column
     raise columns.no_column(table, "demand", "demand", free)
+
+
+def _all_of(
+    table: Table, source: DataSource, names: list[str], free: Sequence[str]
+) -> list[Answer]:
+    """The ways to read several columns of demand at once."""
+    every = {"demand": "*" if len(names) > MOST_CHOICES or names == [*free] else tuple(names)}
+    apart, together = every, every | {"meter": ""}
+    if source.meter or columns.meter_columns(table.names) or are_parts(names):
+        apart, together = every | {"channel": ""}, every
+    return [
+        Answer("if they are separate customers or zones", apart),
+        Answer("if they add up to a customer's use", together),
+        *as_times_of_day(table),
+    ]
 
 
 def _meter(table: Table, source: DataSource, times: Times, free: Sequence[str]) -> str | None:
