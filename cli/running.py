@@ -71,6 +71,7 @@ def assignments(texts: list[str] | None, flag: str, parse: Callable[[str], Any])
         if not (key and equals and value):
             raise InputError(
                 f"{flag} {text!r} needs a key and a value, as in {flag} policy.alpha=0.5."
+                + f""" For an empty value, write {flag} '{key}=""'.""" * bool(key and equals)
             )
         if flag == "--vary" and key in found:
             raise InputError(f"--vary names {key} twice; list its values once, with commas.")
