@@ -82,12 +82,13 @@ def _without_blank_lines(table: Table, counter: str | None) -> Table:
     """With no column to count the rows, a blank line may be a missing reading, or nothing."""
     names = [name for name in table.names if name != FILE_COLUMN]
     filled = np.any([pc.not_equal(table.text(name), "").to_numpy() for name in names], axis=0)
+    filled[0] &= any(table.cell(name, 0) != "-" for name in names)  # perhaps a row of units
     if counter or filled.all() or _in_a_year(int(filled.sum())):
         return table.keep(filled)
     if _in_a_year(len(table)) or "" in (table.source.missing or ()):
         return table
     raise table.ask(
-        "the line is blank, and the time of each row follows from its place",
+        "the line holds no reading, and the time of each row follows from its place",
         Answer("if it is a missing reading", {"missing": (*(table.source.missing or ()), "")}),
         row=filled.argmin(),
         otherwise="remove it",

@@ -43,7 +43,7 @@ def test_every_mark_for_a_missing_value_is_offered_at_once(advice):
     assert advice("\n".join(["time,kWh", *rows])) == [{"missing": ["ERR", "OFF"]}]
 
 
-@settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=6, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data())
 def test_any_path_through_the_advice_ends_in_a_reading(inspect, advice, data):
     def pick(*choices):

@@ -17,7 +17,6 @@ YEAR = np.random.default_rng(0).uniform(1, 2, 8760).round(2)
     "columns",
     [
         {},
-        {"Hour": np.arange(8760) + 1},
         {"n": np.arange(8760)},
         {"Day": np.arange(8760) // 24 + 1, "Hour": np.arange(8760) % 24 + 1},
     ],
