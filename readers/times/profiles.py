@@ -114,9 +114,10 @@ def _counters(table: Table) -> list[str]:
 
 
 def _places(table: Table, counter: str | None) -> Array:
-    """How many intervals each row is from the first. Each meter's or file's count starts anew."""
+    """How many intervals each row is from the first. Each meter, channel or file starts anew."""
     given = getattr(table.source, "meter", None)
     owners = meter_columns(table.names) if given is None else named(table, "meter", given)
+    owners = [*owners, *named(table, "channel", getattr(table.source, "channel", None))]
     owners = [*owners, *matching(table.names, f"^{FILE_COLUMN}$") * (given != "")]
     groups = [table.labels(name)[0] for name in owners] or np.zeros(len(table))
     if counter is None:

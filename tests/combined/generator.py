@@ -480,7 +480,7 @@ def meters(d, name):
     if d.chance(0.85):
         keys["demand"] = "home *"
     else:
-        keys |= {"meter": "meter", "demand": "use"}
+        keys |= {"meter": "meter", "demand": "use", **d.some(0.5, channel="register")}
     return keys | table(d, name, lambda: dict(zip(HOMES, use(d.number, d.zone), strict=True)), keys)
 
 
@@ -506,6 +506,13 @@ def wholesale_prices(d):
         ]
         pd.DataFrame(rows).to_csv(path, index=False)
 
+    def by_day(path, tilt):
+        times, rows = hours(d.zone), pd.DataFrame(hourly()) * tilt
+        rows = rows.set_index([times.date, times.hour])["LMP"].unstack().add_prefix("V")
+        rows.to_csv(path, index_label="date")
+
+    if d.chance(0.15):
+        return {"times_of_day": "V*", "price_unit": "$/MWh", "file": d.file("days.csv", by_day)}
     keys = {"price": "LMP", "price_unit": "$/MWh"}
     if d.chance(0.2):
         keys |= {"product": "period", "stamps": "start"}
@@ -545,6 +552,9 @@ def table(d, name, columns, reading=()):
         keys |= d.maybe({"timezone": "Etc/GMT+5", "date_order": "dmy"}, 0.3) or {}
     if suffix == ".xlsx":
         keys["sheet"] = "hourly"
+    keys |= d.some(0.05, skipped_hour="drop")
+    if not keys.keys() & {"stamps", "time", "timezone"} and d.chance(0.3):
+        keys |= {"first_date": FIRST_DAY, "interval_minutes": 60}
 
     def stamps(times):
         if "timezone" in keys:
@@ -565,6 +575,12 @@ def table(d, name, columns, reading=()):
             rows.insert(1, "until", stamps(ends))
         if "meter" in reading:
             rows = rows.melt(rows.columns.difference(HOMES), HOMES, "meter", "use")
+        if "channel" in reading:
+            parts = {"house": 0.75, "barn": 0.25}
+            rows = pd.concat(rows.assign(register=x, use=rows["use"] * n) for x, n in parts.items())
+            rows["use"] = rows.pop("use")
+        if "first_date" in keys:
+            rows = rows.drop(columns="time")
         if "where" in keys:
             rows = pd.concat([rows.assign(zone="ours"), rows[:24].assign(zone="theirs")])
         if "missing" in keys:
