@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,27 @@ import pyarrow as pa
 
 from ..common.arrays import Array, Mask
 from ..common.progress import task
+from .advice import advised
+from .cells.columns import CHANNELS
 from .cells.quantities import demand_unit, read_demand, read_prices, read_temperatures
 from .cells.status import without_invalid
 from .cells.table import Table, counted
 from .cells.units import is_power, kilo
 from .channels import demand_rows
+from .description import described
 from .formats.files import open_table
+from .registers import advances, check_for_running_totals
 from .roles import Roles, assign_roles, made_long
 from .source import DataSource
+from .summing import added_up
 from .times.clashes import evidence_columns
 from .times.clock import midnights
 from .times.layout import lay_out
+from .times.profiles import with_dates
 from .times.series import Labels, Series
 from .times.stamps import DAY
 from .times.wall_times import Times, read_times
+from .times.zones import check_zone_labels
 from .totals import without_totals
 
 
@@ -34,6 +42,7 @@ class Readings:
     Attributes:
         source: The options given, with the detected choices filled in.
         warnings: Whatever was assumed, dropped or found odd.
+        description: How the file was read, in one line.
     """
 
     source: DataSource
@@ -43,6 +52,7 @@ class Readings:
     series: Series = field(repr=False)
     meters: list[str] = field(repr=False)
     products: list[str] = field(repr=False)
+    description: str = field(default="", repr=False)
 
     def summary(self) -> dict[str, Any]:
         """The facts to check against what you know of the file, ready for JSON."""
@@ -81,11 +91,74 @@ def interpret(
     table: Table, source: DataSource, products: Sequence[str] = (), zone: str | None = None
 ) -> Readings:
     """Understand a table. `zone` is the one to assume if neither it nor `source` states any."""
-    headings = table.names
-    table, times = read_times(made_long(table, source, products))
+    table = replace(table, source=source)
+    read = partial(_interpret, products=products, zone=zone)
+    return advised(read, table, lambda readings: _total(readings.series))
+
+
+def _total(series: Series) -> str:
+    kwh = series.values["kwh"].sum(where=np.isfinite(series.values["kwh"]))
+    return f"{kwh:,.0f} kWh" if abs(kwh) >= 1000 else f"{kwh:.4g} kWh"
+
+
+def _interpret(table: Table, products: Sequence[str], zone: str | None) -> Readings:
+    source, headings = table.source, table.names
+    assert isinstance(source, DataSource)
+    table, times = read_times(made_long(with_dates(table, zone), source, products))
     roles = assign_roles(table, source, times, products)
-    if not (wanted := demand_rows(table, times, roles.meter)).all():
+    if not (wanted := demand_rows(table, times, roles.meter, roles.channel, roles.demand)).all():
         table, times = table.keep(wanted), times.keep(wanted)
+    values, found = _values(table, source, roles)
+    unit = found["unit"]
+    meters, labels = Labels.of(table, roles.meter), Labels.of(table, roles.product)
+    parts = [Labels.of(table, name) for name in (roles.channel, CHANNELS) if name in table.names]
+    channels = reduce(Labels.by, parts) if parts else None
+    # The columns that have been read are most of the memory in use.
+    evidence = evidence_columns(table, times, [*roles, CHANNELS])
+    table = replace(table, cells=table.cells.select(evidence))
+    if len(meters.names) > 1 and roles.meter in headings:
+        table = replace(table, source=table.source.model_copy(update={"meter": roles.meter}))
+    pa.default_memory_pool().release_unused()
+
+    zone = clock_zone(table, times, zone)
+    # Each channel of each meter keeps its own time, until they are added.
+    streams = meters.by(channels) if channels else meters
+    series = lay_out(table, times, zone, streams.codes, labels.codes, values)
+    if source.cumulative:
+        series = replace(series, values=series.values | {"kwh": advances(series)})
+    elif source.cumulative is None:
+        check_for_running_totals(table, series, streams.names, unit)
+    if channels:
+        series = added_up(table, series, meters, channels, is_power(unit))
+    series, meter_names = without_totals(table, series, meters.names)
+    series = _in_kwh(series, unit)
+    if np.isnan(series.values["kwh"]).all():
+        raise table.fault(f"no reading covers a known span of time; check {table.key('end')}.")
+    _note_oddities(table, times, series)
+
+    for role, names in (("time", times.columns), ("end", times.end_columns)):
+        if names and set(names) <= set(headings):
+            found[role] = names[0] if len(names) == 1 else tuple(names)
+    found["date_order"] = times.order
+    found |= {role: name for role, name in roles._asdict().items() if name in headings}
+    if not (series.by_day or source.first_date) and times.slot_dates is None:
+        found["stamps"] = "end" if times.ending else "start"
+    source, notes = source.model_copy(update=found), tuple(dict.fromkeys(table.notes))
+    how = f"as a running total in {unit}" if source.cumulative else f"in {unit}"
+    clauses = [
+        described(table, times, series, zone, [roles.demand], how),
+        *(["channels added up"] if channels and len(channels.names) > 1 else []),
+        f"{counted(len(meter_names), 'meter')}, {_total(series)} in all",
+        *([f"prices {source.price_unit} from {table.heading(roles.price)}"] if roles.price else []),
+    ]
+    line = f"{'; '.join(clauses)}."
+    return Readings(source, notes, table.name, zone, series, meter_names, labels.names, line)
+
+
+def _values(
+    table: Table, source: DataSource, roles: Roles
+) -> tuple[dict[str, Array], dict[str, Any]]:
+    """The numbers of each role; and their units, under the keys that would state them."""
     values = {"kwh": without_invalid(table, roles.demand, read_demand(table, roles.demand))}
     if np.isnan(values["kwh"]).all():
         raise table.fault(
@@ -94,56 +167,26 @@ def interpret(
     unit, factors = demand_unit(table, source, roles.demand)
     if factors is not None:
         values["kwh"] = values["kwh"] * factors
-    found: dict[str, Any] = {"unit": unit, "date_order": times.order}
+    units = {"unit": unit}
     if roles.price:
-        values["price"], found["price_unit"] = read_prices(table, roles.price)
+        values["price"], units["price_unit"] = read_prices(table, roles.price)
     if roles.temperature:
         values["temperature"] = read_temperatures(table, roles.temperature, source.temperature_unit)
     if roles.control:
         values["control"] = read_demand(table, roles.control)
-    meters, labels = Labels.of(table, roles.meter), Labels.of(table, roles.product)
-    # The columns that have been read are most of the memory in use.
-    table = replace(table, cells=table.cells.select(evidence_columns(table, times, roles)))
-    if len(meters.names) > 1 and roles.meter in headings:
-        table = replace(table, source=source.model_copy(update={"meter": roles.meter}))
-    pa.default_memory_pool().release_unused()
-
-    zone = clock_zone(table, times, zone)
-    series = lay_out(table, times, zone, meters.codes, labels.codes, values)
-    series, meter_names = without_totals(table, series, meters.names)
-    if source.cumulative:
-        series = replace(series, values=series.values | {"kwh": _differences(series)})
-    series = _in_kwh(series, unit)
-    if np.isnan(series.values["kwh"]).all():
-        raise table.fault(f"no reading covers a known span of time; check {table.key('end')}.")
-    _note_oddities(table, source, times, series)
-
-    for role, names in (("time", times.columns), ("end", times.end_columns)):
-        if names and set(names) <= set(headings):
-            found[role] = names[0] if len(names) == 1 else tuple(names)
-    found |= {role: name for role, name in roles._asdict().items() if name in headings}
-    if not series.by_day and times.slot_dates is None:
-        found["stamps"] = "end" if times.ending else "start"
-    notes = tuple(dict.fromkeys(table.notes))
-    source = source.model_copy(update=found)
-    return Readings(source, notes, table.name, zone, series, meter_names, labels.names)
+    return values, units
 
 
 def clock_zone(table: Table, times: Times, default: str | None) -> str:
     """The zone of stamps that state no offset."""
     zone = table.source.timezone or default or next(iter(times.zones), None)
-    if zone is None and times.clocked and np.isnan(times.offsets).any():
-        table.notes.append(
-            f"The times state no zone and were taken as UTC; set {table.key('timezone')}."
-        )
+    if times.clocked and not times.zones and np.isnan(times.offsets).any():
+        check_zone_labels(table, times.columns, zone)
+        if zone is None:
+            table.notes.append(
+                f"The times state no zone and were taken as UTC; set {table.key('timezone')}."
+            )
     return zone or "UTC"
-
-
-def _differences(series: Series) -> Array:
-    """A register's advance to its next reading. One that runs backwards has been reset."""
-    advance = np.diff(series.values["kwh"])
-    valid = series.continues & (series.ends[:-1] == series.starts[1:]) & (advance >= 0)
-    return np.append(np.where(valid, advance, np.nan), np.nan)
 
 
 def _in_kwh(series: Series, unit: str) -> Series:
@@ -152,7 +195,7 @@ def _in_kwh(series: Series, unit: str) -> Series:
     return replace(series, values=series.values | scaled)
 
 
-def _note_oddities(table: Table, source: DataSource, times: Times, series: Series) -> None:
+def _note_oddities(table: Table, times: Times, series: Series) -> None:
     kwh, continues = series.values["kwh"], series.continues
 
     def note(rows: Mask, noun: str, remark: str) -> None:
@@ -165,13 +208,7 @@ def _note_oddities(table: Table, source: DataSource, times: Times, series: Serie
     gaps = np.append(0, (series.starts[1:] - series.ends[:-1]) * continues)
     if not (series.by_day and series.products.any()):  # a product need not be sold every day
         note(gaps > 0, "gap", f"in the record, of {gaps.sum() / 3600:,.6g} h in all")
-    changes = np.diff(kwh)[continues]
-    rising = len(changes) >= 11 and not (changes < 0).any() and (changes > 0).mean() > 0.5
-    if rising and source.cumulative is None:
-        table.notes.append(
-            f"The readings never fall; if they are a running total, set {table.key('cumulative')}."
-        )
-    if not (series.by_day or source.stamps or times.ending or times.spans is not None):
+    if not (series.by_day or table.source.stamps or times.ending or times.spans is not None):
         step = series.ends[0] - series.starts[0]
         if times.wall.min() % DAY == step and times.wall.max() % DAY == 0:
             table.notes.append(

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..common.memo import memoised
 from ..market.calendar.schedule import Schedule
 from ..market.hourly_load import HourlyLoad
 from ..market.values.observations import Observations
+from .advice import advised
 from .days.arms import Assignment, read_assignment
 from .days.prices import Prices, read_price_file
 from .days.tally import Tally, tally
@@ -76,6 +78,7 @@ class RolloutRecord:
 
     observations: Observations
     temperatures: Temperatures | None
+    description: str = ""
 
 
 def read_data(
@@ -85,7 +88,9 @@ def read_data(
     table = open_table(source, "data", frame)
     if is_rollout(table, source):
         temperatures = read_temperature_file(source, zone or source.timezone or "UTC")
-        return RolloutRecord(read_rollout(table, products), temperatures)
+        seen = advised(partial(read_rollout, products=products), table)
+        line = f"a rollout's own observations, from {seen.dates[0]} to {seen.dates[-1]}"
+        return RolloutRecord(seen, temperatures, f"{Path(table.name).name}: {line}.")
     readings = interpret(table, source, products, zone)
     del table  # its cells are most of the memory in use
     zone, assignment = zone or readings.zone, read_assignment(source, readings.meters)

@@ -8,10 +8,10 @@ import pandas as pd
 
 from .cells import columns
 from .cells.columns import (
-    BLOCK_COLUMN,
+    ANCILLARY,
+    CHANNELS,
     DEMAND,
     EXPORT,
-    FILE_COLUMN,
     METERS,
     NOT_ENERGY,
     PRICE,
@@ -22,23 +22,25 @@ from .cells.columns import (
     matching,
     named,
 )
-from .cells.numerals import is_numeric
-from .cells.table import Table, listing, pc
-from .cells.units import unit_in
+from .cells.numerals import is_counter, is_numeric, read_numbers
+from .cells.table import BLOCK_COLUMN, FILE_COLUMN, Table, listing, pc
+from .cells.units import names_unit, stated_in
+from .channels import are_parts, channel_column
+from .questions import MOST_CHOICES, Answer
 from .source import DataSource
+from .times.day_columns import as_times_of_day, has_clock_headings, stack_times_of_day
 from .times.layout import is_by_day
 from .times.wall_times import Times, read_times
+from .totals import grand_total
 
-_MONEY = r"cost|charge|amount|bill\b|[$€£]"
+_MONEY = r"cost|(?<!ev )charges?\b|amount|bill\b|[$€£]"
 _TEMPERATURE = r"temp\b|temperat|°[cf]"
 _NOT_DEMAND = (
     rf"{PRICE}|{_MONEY}|{_TEMPERATURE}|{NOT_ENERGY}|forecast|prognos|^{BLOCK_COLUMN}$"
-    r"|\b(status|quality|flag|version)\b"
+    r"|\b(status|quality|flag|version)\b|^(year|month|week|hour|minute|(week ?)?day of \w+|dst)$"
+    r"|^(weekday|weekend|holiday|index|unnamed: \d+)$"
 )
 _NOT_A_METER = r"^total( [km]?wh?)?$|^diff(erence)?$|\b(id|ptid|code|number|no|duration|length)$"
-_METER = r"meter|mpan|mprn|nmi|lcl|esi|zähler"
-_CUSTOMER = r"customer|household|account|site"
-_IDENTIFIER = r"( ?(id|no\.?|nr\.?|num|number|nummer|serial|name|code|ref|#))*"
 
 
 class Roles(NamedTuple):
@@ -50,35 +52,62 @@ class Roles(NamedTuple):
     control: str | None
     meter: str | None
     product: str | None
+    channel: str | None
 
 
 def made_long(table: Table, source: DataSource, products: Sequence[str]) -> Table:
     """One reading a row, from a column for each product, time of day or meter."""
     if len(parts := named(table, "meter", source.meter) if type(source.meter) is tuple else ()) > 1:
-        names = pc.binary_join_element_wise(*map(table.text, parts), " ")
-        table = table.with_column(METERS, names)
+        table = _with_meters(table, parts)
     wide = named(table, "demand", source.demand)
     if len(wide) == 1:
         return table
+    if source.times_of_day or (source.demand == "*" and has_clock_headings(table)):
+        return stack_times_of_day(table)
     by_product = columns.stack_products(table, products, holding=VALUES)
     if by_product.stacked and (not wide or {*wide} == {*by_product.stacked[VALUES]}):
         return by_product
     if not wide:
-        return columns.stack_times_of_day(table)
-    if "*" in str(source.demand):  # a pattern does not mean the columns that have another role
-        taken = {*read_times(table)[1].columns, *_given(table, source)}
-        wide = [name for name in wide if name not in taken] or wide
-        others = f"{_NOT_DEMAND}|{EXPORT}|^control|{_NOT_A_METER}"
-        parts = matching(wide, "", but=others) or wide
-        roles = f"{PRICE}|{_TEMPERATURE}|{EXPORT}|^control"  # each is reported in its own way
-        if left_out := matching([name for name in wide if name not in parts], "", but=roles):
-            table.notes.append(f"Did not count {listing(left_out)} among the meters.")
-        wide = parts
-    if METERS in table.names:
-        raise table.fault(
-            f"{table.key('demand')} and {table.key('meter')} are both lists; keep one."
-        )
-    return table.stack(METERS, wide, {VALUES: wide})
+        return stack_times_of_day(table)
+    if "*" in str(source.demand):
+        wide = _loads_among(table, source, wide)
+    rest = [name for name in table.names if name not in wide]
+    owners = (
+        columns.meter_columns(rest) if source.meter is None else named(table, "meter", source.meter)
+    )
+    if source.channel != "" and (owners or source.meter == "" or are_parts(wide)):
+        return table.stack(CHANNELS, wide, {VALUES: wide})  # parts of each customer's use
+    table = table.without(METERS).stack(METERS, wide, {VALUES: wide})
+    return _with_meters(table, [*owners, METERS]) if owners else table
+
+
+def _with_meters(table: Table, parts: Sequence[str]) -> Table:
+    return table.with_column(METERS, pc.binary_join_element_wise(*map(table.text, parts), " "))
+
+
+def _loads_among(table: Table, source: DataSource, names: Sequence[str]) -> list[str]:
+    """A pattern does not mean the columns that have another role, or that count the rows."""
+    dated, times = read_times(table)
+    taken = {*times.columns, *times.end_columns, *_given(table, source)}
+    taken.update(columns.meter_columns(table.names) * (source.meter is None))
+    names = [name for name in names if name not in taken] or names
+    loads = matching(names, "", but=rf"{_NOT_DEMAND}|{EXPORT}|^control\b|{_NOT_A_METER}")
+    if sum(map(names_unit, loads)) > 1:  # as when demand is detected
+        loads = [name for name in loads if _is_likely(name)]
+    if counters := [name for name in loads if not names_unit(name) and is_counter(dated, name)]:
+        top = dated.keep(np.arange(len(dated)) < 500)
+        sample = np.nan_to_num([read_numbers(top, name) for name in loads])
+        if len(loads) < 3 or grand_total(sample) is None:  # else they are parts of that total
+            loads = [name for name in loads if name not in counters]
+    loads = loads or list(names)
+    roles = rf"{PRICE}|{_TEMPERATURE}|{EXPORT}|^control\b"  # each is reported in its own way
+    if left_out := matching([name for name in names if name not in loads], "", but=roles):
+        table.notes.append(f"Did not count {listing(left_out)} among the meters.")
+    return loads
+
+
+def _is_likely(name: str) -> bool:
+    return names_unit(name) or bool(matching([name], DEMAND))
 
 
 def assign_roles(table: Table, source: DataSource, times: Times, products: Sequence[str]) -> Roles:
@@ -96,16 +125,22 @@ def assign_roles(table: Table, source: DataSource, times: Times, products: Seque
     if not (source.price_file or source.rates):
         price = columns.choose_price(table, free(meter, product))
         if source.price is None:
-            _note_wholesale(table, price, matching(matching(free(), PRICE), WHOLESALE))
+            markets = matching(matching(free(), PRICE), f"{WHOLESALE}|{ANCILLARY}")
+            _note_wholesale(table, price, markets)
     rest = free(meter, product, price)
     temperature = None
     if not source.temperature_file:
         temperature = choose(table, "temperature", matching(rest, _TEMPERATURE))
     control = choose(table, "control", matching(rest, r"^control\b"))
-    demand = _demand(table, free(temperature, control))
+    demand = _demand(table, source, free(temperature, control))
     for name in matching(free(demand), EXPORT, but=PRICE):
         table.notes.append(f"The column {name!r} was not subtracted from demand.")
-    return Roles(demand, price, temperature, control, meter, product)
+    if source.channel is None:
+        written = [name for name in free(numeric=False) if name == name.strip()]
+        channel = channel_column(table, times, meter, written)
+    else:
+        channel = choose(table, "channel")
+    return Roles(demand, price, temperature, control, meter, product, channel)
 
 
 def _note_wholesale(table: Table, price: str | None, wholesale: Sequence[str]) -> None:
@@ -114,7 +149,7 @@ def _note_wholesale(table: Table, price: str | None, wholesale: Sequence[str]) -
             f"{wholesale[0]!r} looks like a wholesale price, and was not taken as what customers "
             f"paid; if they did pay it, name it in {table.key('price')}."
         )
-    elif price and unit_in(price) == "MWh":
+    elif price and stated_in(price).unit == "MWh":
         table.notes.append(
             f"Took {price!r} as what customers paid; if it is a wholesale price, set "
             f'{table.key("price")} to "".'
@@ -128,27 +163,41 @@ def _given(table: Table, source: DataSource) -> list[str]:
     ]
 
 
-def _demand(table: Table, free: Sequence[str]) -> str:
+def _demand(table: Table, source: DataSource, free: Sequence[str]) -> str:
     if VALUES in table.stacked:
         return VALUES
     possible = matching(free, "", but=rf"{_NOT_DEMAND}|\b(id|code|number|no)\b")
     if BLOCK_COLUMN not in table.names:  # else the header is only that of the first block
         possible = matching(possible, "", but=EXPORT)
-    likely = [name for name in possible if unit_in(name) or matching([name], DEMAND)]
+    possible = [n for n in possible if _is_likely(n) or not is_counter(table, n)] or possible
+    likely = [name for name in possible if _is_likely(name)]
     likely = matching(likely, "", but=EXPORT) or likely
-    if column := choose(table, "demand", likely, possible, matching(free, "forecast", but=PRICE)):
+    ranked = likely, possible, matching(free, "forecast", but=PRICE)
+    others = _all_of(table, source, next(filter(None, ranked), []), free)
+    if column := choose(table, "demand", *ranked, others=others):
         return column
-    raise table.fault(
-        f"no column looks like demand; set {table.key('demand')} to one of {listing(table.names)}."
-    )
+    raise columns.no_column(table, "demand", "demand", free)
+
+
+def _all_of(
+    table: Table, source: DataSource, names: list[str], free: Sequence[str]
+) -> list[Answer]:
+    """The ways to read several columns of demand at once."""
+    every = {"demand": "*" if len(names) > MOST_CHOICES or names == [*free] else tuple(names)}
+    apart, together = every, every | {"meter": ""}
+    if source.meter or columns.meter_columns(table.names) or are_parts(names):
+        apart, together = every | {"channel": ""}, every
+    return [
+        Answer("if they are separate customers or zones", apart),
+        Answer("if they add up to a customer's use", together),
+        *as_times_of_day(table),
+    ]
 
 
 def _meter(table: Table, source: DataSource, times: Times, free: Sequence[str]) -> str | None:
     if METERS in table.names:
         return METERS
-    # A meter's number, name and serial all tell the same meters apart, so the first will do.
-    ranked = (matching(free, f"^({kind}){_IDENTIFIER}$")[:1] for kind in (_METER, _CUSTOMER))
-    column = choose(table, "meter", *ranked)
+    column = choose(table, "meter", columns.meter_columns(free))
     if column or source.meter is not None or FILE_COLUMN not in table.names:
         return column
     # Files for the same times are meters. Files that follow one another are one meter's.

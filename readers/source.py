@@ -22,6 +22,7 @@ from ..common.section import Section, key_problem
 from ..market.calendar.schedule import Timezone
 from .cells.units import checked_price_unit, checked_unit
 
+_EARLIEST, _LATEST = datetime.date(1900, 1, 1), datetime.date(2149, 12, 31)
 _DATA_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".xml"}
 
 
@@ -57,12 +58,15 @@ class Source(Section):
     encoding: Annotated[str, AfterValidator(_checked_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
     missing: tuple[Text, ...] | None = None
-    where: dict[str, Text] | None = None
+    where: dict[str, Columns] | None = None
     time: Columns | None = None
     end: Columns | None = None
+    first_date: Annotated[datetime.date, Field(ge=_EARLIEST, le=_LATEST)] | None = None
+    times_of_day: Columns | Annotated[dict[str, Text], Field(min_length=1)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: Timezone | None = None
     stamps: Literal["start", "end"] | None = None
+    skipped_hour: Literal["drop", "move"] | None = None
     interval_minutes: int | None = Field(default=None, ge=1, le=366 * 1440)
     product: Text | None = None
     price: Text | None = None
@@ -111,6 +115,7 @@ class DataSource(Source):
     unit: Annotated[str, AfterValidator(checked_unit)] | None = None
     cumulative: bool | None = None
     meter: Columns | None = None
+    channel: Text | None = None
     temperature: Text | None = None
     temperature_unit: Literal["C", "F"] | None = None
     temperature_file: Annotated[TemperatureSource, BeforeValidator(_as_source)] | None = None
@@ -121,6 +126,12 @@ class DataSource(Source):
     arm: Text | None = None
     customers: PositiveFloat | None = None
     observations_file: FileName | None = None
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        if self.demand and self.times_of_day:
+            raise key_problem("demand", "and times_of_day both name the readings; keep one")
+        return self
 
     @model_validator(mode="after")
     def _check_arms(self) -> Self:

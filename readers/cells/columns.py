@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from ..times.stamps import is_clock
+from ..questions import Answer, Question, answers
 from .numerals import is_numeric
 from .table import Table, fold, listing, places_of, squash
 
-PRICE = r"price|preis|prix|precio|lb?mp|\b(rate|tariff|rrp)\b|(per |/ ?)[km]wh"
+PRICE = r"price|preis|prix|precio|lb?mp|\b(rate|tariff|rrp)\b(?! ?\d\W*[km]?wh)|(per |/ ?)[km]wh"
 DEMAND = r"demand|load|usage|consum|energy|import|verbrauch|last\b|\b(use|power|value|quantity)\b"
 EXPORT = r"export|generat|received|feed.?in|einspeis|injecti|teruglever"
 NOT_ENERGY = r"reactive|blind|\b([km] ?va ?r? ?h?|varh?|vah|volts|voltage)\b|power factor"
@@ -16,12 +16,15 @@ WHOLESALE = (
     r"^(?!.*retail).*(lb?mp|wholesale|spot|day.?ahead|market|clearing|imbalance|settlement|börse"
     r"|locational|\b(rrp|smp|mcp|spp|hoep|pool|epex|dam|system( \w+)? price)\b)"
 )
+ANCILLARY = r"\b(reg|regulation|regulating|ancillary|reserves?|capacity|balancing|spin(ning)?)\b"
 REVISION = r"revis|version|updat|modif|creat|publish|print|extract|insert|process|upload|issue"
 
 # The columns that stacking makes. No heading can clash with them, as headings are trimmed.
-VALUES, PRICES, PRODUCT, METERS, TIME_OF_DAY = "values ", "prices ", "product ", "meter ", "time "
-# Two more say which file, and which block of a file, a row is from. Options may name them.
-FILE_COLUMN, BLOCK_COLUMN = "file", "block"
+VALUES, PRICES, PRODUCT, METERS, CHANNELS = "values ", "prices ", "product ", "meter ", "channel "
+DATES, TIME_OF_DAY = "date ", "time "
+_METER = r"meter|mpan|mprn|nmi|lcl|esi|zähler"
+_CUSTOMER = r"customer|household|account|site"
+_IDENTIFIER = r"( ?(id|no\.?|nr\.?|num|number|nummer|serial|name|code|ref|#|identifier))*"
 
 
 def words(name: str) -> str:
@@ -34,33 +37,50 @@ def named(table: Table, option: str, wanted: str | Sequence[str] | None) -> tupl
     names = []
     for each in [wanted] if isinstance(wanted, str) else wanted or ():
         if "*" in each and each not in table.names:
-            pattern = fold(each).replace("[", "[[]")
-            matches = [
-                n for n in table.names if fnmatchcase(fold(n), pattern) and is_numeric(table, n)
-            ]
+            matches = [name for name in fitting(table.names, each) if is_numeric(table, name)]
             names += matches or [table.find(option, each)]
         elif each:
             names.append(table.find(option, each))
     return tuple(dict.fromkeys(names))
 
 
-def choose(table: Table, option: str, *preferences: Sequence[str]) -> str | None:
+def fitting(names: Sequence[str], pattern: str) -> list[str]:
+    return [n for n in names if fnmatchcase(fold(n), fold(pattern).replace("[", "[[]"))]
+
+
+def choose(
+    table: Table, option: str, *preferences: Sequence[str], others: Sequence[Answer] = ()
+) -> str | None:
     """The column that `option` names, or else the only one in the first list that has any."""
     if (wanted := getattr(table.source, option)) is not None:
         return next(iter(named(table, option, wanted)), None)
-    candidates = next((names for names in preferences if names), [None])
+    candidates = next((names for names in preferences if names), [])
     if len(candidates) > 1:
-        several = ', or, if they are separate meters or zones, to a list of them or "*"'
-        several *= option == "demand"
-        raise table.fault(
-            f"several columns could be the {option}; set {table.key(option)} to one of "
-            f"{listing([str(name) for name in candidates])}{several}."
+        raise table.ask(
+            f"several columns could be the {option}: {listing(candidates)}",
+            *answers("to take one", option, candidates),
+            *(others or [Answer("if none of these is", {option: ""})]),
         )
-    return candidates[0]
+    return next(iter(candidates), None)
+
+
+def no_column(table: Table, option: str, what: str, free: Sequence[str]) -> Question:
+    written = [name for name in table.names if name == name.strip()]
+    return table.ask(
+        f"no column looks like {what}" + f", among {listing(written)}" * bool(written),
+        *answers("if one is", option, free),
+        otherwise="add one, of numbers",
+    )
 
 
 def matching(names: Sequence[str], pattern: str, but: str = "$^") -> list[str]:
     return [n for n in names if re.search(pattern, words(n)) and not re.search(but, words(n))]
+
+
+def meter_columns(names: Sequence[str]) -> list[str]:
+    """A meter's number, name and serial all tell the same meters apart, so the first will do."""
+    ranked = (matching(names, f"^({kind}){_IDENTIFIER}$") for kind in (_METER, _CUSTOMER))
+    return next(filter(None, ranked), [])[:1]
 
 
 def choose_price(
@@ -69,7 +89,7 @@ def choose_price(
     """The price that customers paid, or with `wholesale` the market's."""
     if PRICES in table.names:
         return PRICES
-    parts = rf"congestion|loss|\b(id|code)\b|{EXPORT}"
+    parts = rf"congestion|loss|\b(id|code)\b|{EXPORT}|{ANCILLARY}"
     # A plain "Rate" of 1 or 2 is the number of a rate.
     codes = [n for n in matching(free, "^(rate|tariff)$") if "".join(table.sample(n)).isdecimal()]
     free = [name for name in free if name not in codes]
@@ -92,17 +112,6 @@ def choose_product(table: Table, free: Sequence[str], products: Sequence[str]) -
     ]
     texts = [name for name in headed if not is_numeric(table, name)]
     return choose(table, "product", [n for n in headed if n in holding], holding, texts)
-
-
-def stack_times_of_day(table: Table) -> Table:
-    """A row for each day and a column for each interval."""
-    numbered = re.compile(r"(?:h|he|hr|hour|hour ending|hh|period|interval)? ?(\d{1,3})")
-    slots = {name: name for name in table.names if is_clock(name)}
-    if not slots:
-        slots = {n: match[1] for n in table.names if (match := numbered.fullmatch(words(n)))}
-    if len(slots) < 23 or getattr(table.source, "demand", None):
-        return table
-    return table.stack(TIME_OF_DAY, list(slots.values()), {VALUES: list(slots)})
 
 
 def stack_products(table: Table, products: Sequence[str], *, holding: str) -> Table:

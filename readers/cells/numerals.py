@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from ..questions import MOST_CHOICES, Answer
 from .table import Table, cast_filled, listing, pc
 
 _LARGEST = 1e15
@@ -39,10 +40,28 @@ def is_numeric(table: Table, name: str) -> bool:
     return 2 * sum(map(is_number, cells)) >= len(cells) > 0
 
 
-def stated_units(table: Table, name: str) -> str:
-    """A column's heading, and any unit that its cells carry."""
+def is_counter(table: Table, name: str) -> bool:
+    """Whether a column numbers the rows: it moves by one at a time, though it may start again."""
+    cells = table.cells[name].slice(0, 2000).cast(pa.string()).to_pylist()
+    whole = [
+        int(m[1]) for cell in cells if (m := re.fullmatch(r"\s*(\d{1,15})(\.0*)?\s*", cell or ""))
+    ]
+    steps = np.diff(whole)
+    moves, longest = steps[steps != 0], 100  # a number may last for so many rows
+    if len(whole) < 0.9 * len(cells) or len(moves) < max(5, len(steps) / longest):
+        return False
+    return bool(max((moves == 1).mean(), (moves == -1).mean()) >= 0.85)
+
+
+def stated_units(table: Table, name: str) -> list[str]:
+    """A column's headings, and any unit that its cells carry."""
     units = {match["unit"] or "" for cell in table.sample(name) if (match := _parts(cell))}
-    return " ".join([*table.stacked.get(name, [name]), *(f"({unit})" for unit in units if unit)])
+    headings = table.stacked.get(name, [name])
+    if len(headings) > 1:  # their numbers only count them, unless they share the unit's brackets
+        unnumbered = {re.sub(r"(?<![(\[\d.,])\d+", "", each) for each in headings}
+        shared = set.intersection(*({*re.findall(r"\d+", each)} for each in headings))
+        headings = [*unnumbered] if len(unnumbered) == 1 and shared <= {"00"} else headings
+    return [*headings, *(f"({unit})" for unit in sorted(units) if unit)]
 
 
 def read_numbers(table: Table, name: str) -> Array:
@@ -114,16 +133,21 @@ def _decimal_mark(table: Table, name: str, cells: list[str]) -> str:
         return "."
     if mark := _evident_mark(cell for other in table.names for cell in table.sample(other)):
         return mark
-    raise table.fault(
-        f"{marked[0]!r} in {table.heading(name)} could have a decimal mark or a thousands mark; "
-        f'set {table.key("decimal")} to "." or ",".',
-        pc.index(table.text(name), marked[0]).as_py(),
+    raise table.ask(
+        f"{marked[0]!r} in {table.heading(name)} could have a decimal mark or a thousands mark",
+        *(Answer(f"if {mark!r} marks the decimals", {"decimal": mark}) for mark in _FORMS),
+        row=pc.index(table.text(name), marked[0]).as_py(),
     )
 
 
 def _not_a_number(table: Table, name: str, row: int) -> InputError:
-    return table.fault(
-        f"{table.heading(name)} holds {table.cell(name, row)[:60]!r}, which is not a usable "
-        f"number; mend it, check {table.key('decimal')}, or list it in {table.key('missing')}.",
-        row,
-    )
+    cell, (_, cells) = table.cell(name, row), table.labels(name)
+    marks = [cell, *(c for c in cells[:10_000] if not (is_number(c) or table.is_missing(c)))]
+    missing = (*(table.source.missing or ()), *dict.fromkeys(marks))
+    offered = [Answer(f"if {mark!r} marks the decimals", {"decimal": mark}) for mark in _FORMS]
+    if not is_number(cell):
+        offered = []
+    if len(missing) <= MOST_CHOICES:
+        offered.append(Answer("if it stands for a missing value", {"missing": missing}))
+    problem = f"{table.heading(name)} holds {cell[:60]!r}, which is not a usable number"
+    return table.ask(problem, *offered, row=row, otherwise="mend the cell")

@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Index, Mask
 from ...common.errors import InputError
+from ..questions import Answer, Question
 from ..source import Source
 
 pc: Any = pyarrow.compute  # its functions are generated on import, unseen by type checkers
 
 MAX_ROWS = 50_000_000
+# Two columns say which file, and which block of a file, a row is from. Options may name them.
+FILE_COLUMN, BLOCK_COLUMN = "file", "block"
 _PADDING = ' \t\r\n\xa0\u202f\u200b\ufeff\x1a\0"'
 _MISSING = {
     *("", "-", "--", "---", "–", "—", ".", "?", "*", "na", "n/a", "n.a.", "n/e", "nan", "nat"),
@@ -69,6 +72,35 @@ class Table:
     def fault(self, problem: str, row: int | np.integer | None = None) -> InputError:
         return InputError(f"{self.name if row is None else self.place(row)}: {problem}")
 
+    def ask(
+        self,
+        problem: str,
+        *offered: Answer,
+        row: int | np.integer | None = None,
+        otherwise: str = "",
+    ) -> Question:
+        return Question(str(self.fault(problem, row)), self.section, offered, otherwise)
+
+    def selected(self) -> Self:
+        """The rows that pass `where`. Blocks are chosen later, once the times show them."""
+        table = self
+        for column, wanted in (self.source.where or {}).items():
+            if fold(column) != BLOCK_COLUMN or BLOCK_COLUMN in map(fold, self.names):
+                codes, values = table.labels(table.find("where", column))
+                table = table.keep(table.among(column, wanted, values)[codes])
+        return table
+
+    def among(self, column: str, wanted: str | Sequence[str], values: Sequence[str]) -> Mask:
+        """Which of a column's `values` are wanted. One that it lacks is probably mistyped."""
+        asked = {fold(each): each for each in ([wanted] if isinstance(wanted, str) else wanted)}
+        held = [fold(value) for value in values]
+        if absent := sorted(asked.keys() - held):
+            raise self.fault(
+                f"{self.key('where')} asks for {asked[absent[0]]!r}, but {column!r} holds "
+                f"{listing(values)}."
+            )
+        return np.array([value in asked for value in held])
+
     def find(self, option: str, wanted: str) -> str:
         """The column that an option names, whatever its case and spacing."""
         for spelling in (str, fold, squash):
@@ -86,7 +118,7 @@ class Table:
         return _trimmed(self.cells[name].slice(int(row), 1))[0].as_py()
 
     def is_missing(self, cell: str) -> bool:
-        return cell.lower() in _MISSING or cell in (self.source.missing or ())
+        return is_mark(cell) or cell in (self.source.missing or ())
 
     def sample(self, name: str) -> list[str]:
         """Some filled cells from all along a column."""
@@ -97,12 +129,15 @@ class Table:
     def _draw_sample(self, name: str) -> list[str]:
         column = self.cells[name]
         stride = max(len(self) // 20, 20)
-        for size in (20, 2000):  # a sparse column needs a closer look
-            pieces = [column.slice(row, min(size, stride)) for row in range(0, len(self), stride)]
-            cells = [cell for piece in pieces for cell in _trimmed(piece).to_pylist()]
-            if filled := [cell for cell in cells if not self.is_missing(cell)]:
-                return filled
-        return []
+        pieces = [column.slice(row, 20) for row in range(0, len(self), stride)]
+        cells = [cell for piece in pieces for cell in _trimmed(piece).to_pylist()]
+        if filled := [cell for cell in cells if not self.is_missing(cell)]:
+            return filled
+        # A sparse column needs a closer look: its meter may have been read for one week.
+        if pa.types.is_string(column.type):
+            column = column.filter(pc.greater(pc.binary_length(column), 0))
+        cells = _trimmed(pc.unique(column.drop_null())[:400]).to_pylist()
+        return [cell for cell in cells if not self.is_missing(cell)]
 
     def labels(self, name: str) -> tuple[NDArray[np.int32], list[str]]:
         """A column's distinct cells, and which of them each row holds."""
@@ -113,9 +148,12 @@ class Table:
             return replace(self, cells=self.cells.slice(0, count), origins=self.origins[:count])
         return replace(self, cells=self.cells.filter(rows), origins=self.origins[rows])
 
+    def without(self, *names: str | None) -> Self:
+        kept = [name for name in self.names if name not in names]
+        return replace(self, cells=self.cells.select(kept)) if kept != self.names else self
+
     def with_column(self, name: str, cells: pa.Array | pa.ChunkedArray) -> Self:
-        others = self.cells.select([other for other in self.names if other != name])
-        return replace(self, cells=others.append_column(name, cells))
+        return replace(self, cells=self.without(name).cells.append_column(name, cells))
 
     def stack(self, label: str, labels: Sequence[str], groups: Mapping[str, Sequence[str]]) -> Self:
         """Wide to long: each group of columns becomes one, and `label` says which a row is from."""
@@ -123,6 +161,10 @@ class Table:
             raise self.fault(f"holds more than the limit of {MAX_ROWS:,} readings.")
         wide = [name for names in groups.values() for name in names]
         others = [name for name in self.names if name not in wide]
+        if not others:
+            raise self.fault(
+                f"{listing(wide, 3)} cannot all hold readings; one must give the date."
+            )
         rows, which = np.divmod(np.arange(len(self) * len(labels)), len(labels))
         cells = self.cells.select(others).take(rows)
         cells = cells.append_column(label, pa.array(labels).take(which))
@@ -132,7 +174,12 @@ class Table:
         return replace(self, cells=cells, origins=self.origins[rows], stacked=groups)
 
 
-def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def is_mark(cell: str) -> bool:
+    """Whether a cell is blank, or one of the usual marks for a missing value."""
+    return cell.lower() in _MISSING
+
+
+def _trimmed(column: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray:
     return pc.utf8_trim(column.cast(pa.string()), _PADDING).fill_null("")
 
 

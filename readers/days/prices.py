@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,20 @@ import numpy as np
 from ...common.arrays import Array, Index
 from ...common.errors import InputError
 from ...market.calendar.schedule import Dates, Schedule
+from ..advice import advised
 from ..cells import columns
 from ..cells.numerals import is_numeric
 from ..cells.quantities import read_prices
-from ..cells.table import counted, listing, places_of
+from ..cells.table import Table, counted, listing, places_of
+from ..description import described
 from ..formats.files import open_table
+from ..questions import Answer
 from ..readings import clock_zone
 from ..source import DataSource, Source, WholesaleSource
 from ..times.clock import Seconds, midnights
+from ..times.day_columns import stack_times_of_day
 from ..times.layout import is_by_day, lay_out
+from ..times.profiles import with_dates
 from ..times.series import Labels
 from ..times.stamps import DAY
 from ..times.wall_times import read_times
@@ -35,6 +41,7 @@ class Prices(NamedTuple):
     values: Array
     places: Index | None
     notes: list[str]
+    description: str = ""
 
     def on(self, grid: Grid, count: int) -> tuple[Array, Array]:
         """Price × seconds, and the seconds that have a price, by day and product."""
@@ -113,16 +120,25 @@ def read_price_series(
             f"data.arm puts some meters on {source.price!r}, but the columns are "
             f"{listing(table.names)}; give a column of prices for each arm."
         )
+    return advised(partial(_prices, products=products, zone=zone, hold=hold), table)
+
+
+def _prices(table: Table, products: Sequence[str], zone: str, hold: bool) -> Prices:
+    source, section, table = table.source, table.section, with_dates(table, zone)
     if source.price is None:
         table = columns.stack_products(table, products, holding=columns.PRICES)
-    table, times = read_times(table if table.stacked else columns.stack_times_of_day(table))
+    table, times = read_times(table if table.stacked else stack_times_of_day(table))
     free = [name for name in table.names if name not in (*times.columns, *times.end_columns)]
     product = columns.choose_product(table, free, products) if is_by_day(times) else None
     free = [name for name in free if name != product and is_numeric(table, name)]
     wholesale = isinstance(source, WholesaleSource)
     if not (column := columns.choose_price(table, free, free, wholesale=wholesale)):
-        raise table.fault(
-            f"no column holds prices; set {table.key('price')} to one of {listing(table.names)}."
+        raise columns.no_column(table, "price", "prices", free)
+    if source.price is None and len(products) > 1 and places_of([column], products)[0] >= 0:
+        raise table.ask(
+            f"{column!r} is the price of one product, of {listing(products)}",
+            Answer("if it is the price of all", {"price": column}),
+            otherwise="give a column for each",
         )
     values, unit = read_prices(table, column)
     if source.price_unit is None or source.price is None:
@@ -132,10 +148,11 @@ def read_price_series(
             f"{column!r} looks like a wholesale price; {section} is for what customers paid."
         )
     labels, meters = Labels.of(table, product), Labels.of(table, None)
+    clock = clock_zone(table, times, zone)
     series = lay_out(
         table,
         times,
-        clock_zone(table, times, zone),
+        clock,
         meters.codes,
         labels.codes,
         {"price": values},
@@ -149,7 +166,8 @@ def read_price_series(
     places = (
         product_places(table.name, labels.names, products)[series.products] if product else None
     )
-    return Prices(table.name, starts, ends, series.values["price"], places, table.notes)
+    line = described(table, times, series, clock, [column], f"as prices {unit}")
+    return Prices(table.name, starts, ends, series.values["price"], places, table.notes, f"{line}.")
 
 
 def rate_changes(

@@ -1,21 +1,27 @@
 """Air temperature from a file of its own, by day."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...market.values.observations import Observations
-from ..cells.columns import VALUES, choose, matching, named, stack_times_of_day
+from ..advice import advised
+from ..cells.columns import VALUES, choose, matching, named, no_column
 from ..cells.numerals import is_numeric
-from ..cells.quantities import read_temperatures
+from ..cells.quantities import read_temperatures, temperature_unit
 from ..cells.status import STATUS, without_invalid
 from ..cells.table import Table, counted, listing
+from ..description import described
 from ..formats.files import open_table
+from ..questions import Answer
 from ..readings import clock_zone
-from ..source import DataSource
+from ..source import DataSource, TemperatureSource
+from ..times.day_columns import stack_times_of_day
 from ..times.layout import lay_out
+from ..times.profiles import with_dates
 from ..times.series import Series
 from ..times.wall_times import read_times
 from .grid import Grid, all_day, bounds_of, ratio
@@ -34,13 +40,14 @@ class Temperatures(NamedTuple):
     zone: str
     series: Series
     notes: tuple[str, ...]
+    description: str = ""
 
 
 def with_temperatures(observations: Observations, read: Temperatures | None) -> Observations:
     """The observations, with each row's mean temperature if a file gave any."""
     if read is None:
         return observations
-    name, zone, series, notes = read
+    name, zone, series, notes, _ = read
     starts, ends = series.instants(zone)
     dates, spans = observations.dates, observations.spans
     spans = np.ones(len(dates), np.intp) if spans is None else spans
@@ -70,11 +77,16 @@ def read_temperature_file(data: DataSource, zone: str) -> Temperatures | None:
     if not (own := data.temperature_file):
         return None
     shared = {k: getattr(own, k) or getattr(data, k) for k in ("timezone", "temperature_unit")}
-    source = own.model_copy(update=shared)
-    table = open_table(source, _SECTION)
+    table = open_table(own.model_copy(update=shared), _SECTION)
+    return advised(partial(_temperatures, zone=zone), table)
+
+
+def _temperatures(table: Table, zone: str) -> Temperatures:
+    source, table = table.source, with_dates(table, zone)
+    assert isinstance(source, TemperatureSource)
     table, times = read_times(table if source.temperature else stack_times_of_day(table))
     free = [name for name in table.names if name not in (*times.columns, *times.end_columns)]
-    columns = named(table, "temperature", source.temperature) or _air_columns(table, free)
+    columns = [*named(table, "temperature", source.temperature)] or _air_columns(table, free)
     celsius = [
         without_invalid(table, name, read_temperatures(table, name, source.temperature_unit))
         for name in columns
@@ -83,8 +95,10 @@ def read_temperature_file(data: DataSource, zone: str) -> Temperatures | None:
         table.notes.append(f"Took the mean of {listing(columns)} as the temperature.")
     alone = np.zeros(len(table), np.int32)
     values = {"celsius": np.mean(celsius, axis=0)}
-    series = lay_out(table, times, clock_zone(table, times, zone), alone, alone, values)
-    return Temperatures(table.name, zone, series, tuple(table.notes))
+    series = lay_out(table, times, clock := clock_zone(table, times, zone), alone, alone, values)
+    unit = source.temperature_unit or temperature_unit(table, columns[0]) or "C"
+    line = described(table, times, series, clock, columns, f"as temperatures in °{unit}")
+    return Temperatures(table.name, zone, series, tuple(table.notes), f"{line}.")
 
 
 def _air_columns(table: Table, free: list[str]) -> list[str]:
@@ -97,9 +111,14 @@ def _air_columns(table: Table, free: list[str]) -> list[str]:
     plain = [name for name in air if name not in highs + lows]
     if not plain and len(highs) == len(lows) == 1:
         return highs + lows
-    if column := choose(table, "temperature", matching(plain, "mean|avg|average"), plain, numeric):
+    if not plain and len(air) == 1:
+        raise table.ask(
+            f"{air[0]!r} is the day's high or low, and not its mean",
+            Answer("to use it all the same", {"temperature": air[0]}),
+            otherwise="add a column of means, or give both the high and the low",
+        )
+    ranked = matching(plain, "mean|avg|average"), plain, numeric
+    stations = Answer("for their mean", {"temperature": tuple(next(filter(None, ranked), ()))})
+    if column := choose(table, "temperature", *ranked, others=[stations]):
         return [column]
-    raise table.fault(
-        f"no column holds temperatures; set {table.key('temperature')} to one of "
-        f"{listing(table.names)}."
-    )
+    raise no_column(table, "temperature", "temperatures", free)

@@ -3,20 +3,32 @@
 import re
 from collections.abc import Callable
 
-from ..cells.columns import REVISION, matching, named, words
+import numpy as np
+
+from ..cells.columns import REVISION, TIME_OF_DAY, matching, named, words
 from ..cells.numerals import is_number
 from ..cells.table import Table, listing
-from ..cells.units import unit_in
-from .stamps import is_clock, is_dated
+from ..cells.units import names_unit
+from ..questions import Answer, answers
+from .day_columns import as_times_of_day
+from .stamps import HOUR_RANGE, is_clock, is_dated
 
 START = r"start|begin|\b(from|von|van|début)\b"
 END = (
     r"\b(end|ending|ended|ende|to|until|bis|tot|fin|stop|he)\b"
     r"|end(date|time)|(interval|period|hour)end"
 )
-UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z/])\s?([-+]\d\d?(?::?\d\d)?)?")
+_UTC = re.compile(
+    r"(?<![a-z])(?:utc|gmt|zulu|(?<=[ (_])z(?=\)?$))(?![a-z/])\s?([-+]\d\d?(?::?\d\d)?)?"
+)
 _TIME = rf"date|time|stamp|tstp|datum|zeit|epoch|unix|\b(day|month|ts|period)\b|{START}|{END}"
-_SLOT = r"\b(hour|hr|he|stunde|heure|hora|period|interval|time)\b|hourending|settlementperiod"
+# Two letters more are too often the rest of a word: "Startet" is not in Eastern Time.
+_TIME_WORDS = re.compile(
+    r"(date|time|stamp|datum|zeit|start|begin(?:ning)?|end(?:ing)?|hour|interval)(?![a-z]{1,2}\b)",
+    re.IGNORECASE,
+)
+_ZONE_RUN_ON = r"(?<=[a-z])(?=[A-Z]{3}|Z$)|(?i:(?<!\bm)(?<!se)(?=(?:utc|gmt|ces?t)(?![a-z])))"
+_SLOT = r"\b(hours?|hr|he|stunden?|heure|hora|period|interval|time)\b|hourending|settlementperiod"
 # A spreadsheet's day number, Unix time, or a stamp without punctuation.
 _COUNT = re.compile(r"([2-6]\d{4}|\d{9,10}|\d{12,14})([.,]\d+)?|\d{8}T\d{4,6}\S*")
 
@@ -53,12 +65,23 @@ def choose_time_columns(table: Table) -> tuple[list[str], list[str]]:
     # A row's end moves with its start, unlike a contract's, and is on the same clock.
     variety = len(set(samples[start[0]]))
     moving = [name for name in dates if 2 * len(set(samples[name])) > variety]
-    in_utc = bool(UTC.search(" ".join(start).lower()))
+    is_utc = bool(in_utc(" ".join(start)))
     ends = [
-        [name for name in matching(names, END) if bool(UTC.search(name.lower())) == in_utc]
+        [name for name in matching(names, END) if bool(in_utc(name)) == is_utc]
         for names in (moving, clocks)
     ]
     return start, [] if max(map(len, ends)) > 1 else [*ends[0], *ends[1]]
+
+
+def apart(heading: str) -> str:
+    """A heading with its words for time set apart, so that "TimeUTC" shows its zone."""
+    heading = re.sub(_ZONE_RUN_ON, " ", heading)
+    return " ".join(" ".join(_TIME_WORDS.split(heading)).split())
+
+
+def in_utc(heading: str) -> re.Match[str] | None:
+    """Its first group is the offset, as in "UTC+1"."""
+    return _UTC.search(apart(heading).lower())
 
 
 def mostly(cells: list[str], test: Callable[[str], object], share: float = 0.5) -> bool:
@@ -66,14 +89,36 @@ def mostly(cells: list[str], test: Callable[[str], object], share: float = 0.5) 
     return sum(bool(test(cell)) for cell in cells) >= share * len(cells) > 0
 
 
+def opening_day(table: Table) -> str | None:
+    """The month and day of the first row, as "06-13", in a file that gives them without a year."""
+    parts = [
+        table.cell(name, 0)
+        for part in ("month", "day")
+        for name in matching(table.names, f"^{part}$")
+    ]
+    for text in ("/".join(parts), *(table.cell(name, 0) for name in table.names)):
+        if found := re.match(r"(\d\d?)/(\d\d?)(\s|$)", text):
+            day = f"{found[1]:0>2}-{found[2]:0>2}"
+            return day if is_dated(f"2025-{day}") else None
+    return None
+
+
 def _holds_dates(name: str, cells: list[str]) -> bool:
     """A column of plain numbers does only if its heading says so."""
-    if re.search(_TIME, words(name)) and not unit_in(name):
+    if re.search(_TIME, words(name)) and not names_unit(name):
         return mostly(cells, lambda cell: is_dated(cell) or _COUNT.fullmatch(cell))
     return mostly(cells, lambda cell: is_dated(cell) and not is_number(cell))
 
 
 def _best_date(table: Table, names: list[str], clocks: list[str]) -> str:
+    if not names:
+        example = np.datetime64(f"2025-{opening_day(table) or '01-01'}").item()
+        raise table.ask(
+            f"no column holds dates that can be read, among {listing(table.names)}",
+            Answer("if the rows are a profile from a date such as this", {"first_date": example}),
+            *answers("if one does", "time", table.names),
+            otherwise="write the dates as in 2025-01-31",
+        )
     times_of_day = max((len(set(table.sample(name))) for name in clocks), default=0)
 
     def merits(name: str) -> tuple[bool, ...]:
@@ -81,7 +126,7 @@ def _best_date(table: Table, names: list[str], clocks: list[str]) -> str:
         # In a file of one day, the date of the last row's end is the only one that differs.
         varies = len(set(cells)) > 1 + bool(clocks and matching([name], END))
         clocked = any(":" in cell for cell in cells)
-        zoned = UTC.search(name.lower()) or re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", cells[0])
+        zoned = in_utc(name) or re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", cells[0])
         return (
             not clocked or len(set(cells)) >= times_of_day,  # else it does not time the rows
             varies,
@@ -94,9 +139,7 @@ def _best_date(table: Table, names: list[str], clocks: list[str]) -> str:
     ranks = {name: merits(name) for name in names}
     best = [name for name in names if ranks[name] == max(ranks.values())]
     if len({tuple(table.sample(name)) for name in best}) != 1:
-        problem = "several columns hold dates" if best else "no column holds dates that can be read"
-        choices = listing(best or table.names)
-        raise table.fault(f"{problem}; set {table.key('time')} to one of {choices}.")
+        raise table.ask(f"several columns hold dates: {listing(best)}", *answers("", "time", best))
     return best[0]
 
 
@@ -105,16 +148,17 @@ def _time_of_day(table: Table, date: list[str], clocks: list[str]) -> list[str]:
     past_midnight = re.compile(r"[1-9]\d*:|:0?[1-9]|^\d{9}")
     if any(past_midnight.search(cell.partition("+")[0]) for cell in table.sample(date[0])):
         return []
+    if TIME_OF_DAY in table.names:
+        return [TIME_OF_DAY]
     found = clocks or [
         name
         for name in matching(table.names, _SLOT)
-        if name not in date and not unit_in(name) and _divides_days(table, name, date[-1])
+        if name not in date and not names_unit(name) and _divides_days(table, name, date[-1])
     ]
     if len(found) > 1:
-        raise table.fault(
-            f"{listing(found)} could each be the time of day; "
-            f"set {table.key('time')} to a list such as {[*date, found[0]]}."
-        )
+        stamps = [(*date, name) for name in found]
+        problem = f"{listing(found)} could each be the time of day"
+        raise table.ask(problem, *answers("if one is", "time", stamps), *as_times_of_day(table))
     return found + matching(table.names, "^min(ute)?$")[:1] if found and not clocks else found
 
 
@@ -122,4 +166,5 @@ def _divides_days(table: Table, name: str, date: str) -> bool:
     """Whether a column holds numbers that differ within one date."""
     days, numbers = table.sample(date), table.sample(name)
     pairs = set(zip(days, numbers, strict=False))
-    return mostly(numbers, is_number) and len(pairs) > len(set(days))
+    is_hours = mostly(numbers, is_number) or mostly(numbers, re.compile(HOUR_RANGE).match)
+    return is_hours and len(pairs) > len(set(days))

@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from ...common.arrays import Array, Mask
-from ..cells.columns import words
+from ..cells.columns import matching, words
 from ..cells.numerals import read_numbers
 from ..cells.table import Table, pc, squash
-from .stamps import DAY, SPACE, Floats, Stamps, is_clock, parse_stamps
-from .time_columns import END, choose_time_columns, mostly
-from .undated import drop_undated
+from ..questions import Answer
+from .stamps import DAY, HOUR_RANGE, SPACE, Floats, Stamps, is_clock, parse_stamps
+from .time_columns import END, START, choose_time_columns, mostly
+from .undated import BLOCK_NUMBER, chosen_blocks, drop_undated
 from .zones import stated_zones
 
 _RANGE = rf"^(?P<start>.*\d.*?){SPACE}+(?:[-–]|to|bis){SPACE}+(?P<end>.*\d.*)$"
@@ -29,6 +30,7 @@ class Times:
         offsets: Seconds ahead of UTC, or NaN where the file does not say.
         spans: Seconds from the stamp to the end that the row states, if it states one.
         ending: The stamps mark the ends of their intervals.
+        is_sure: The file or an option says which end they mark.
         clocked: The stamps have a time of day.
         slot_dates: If the file numbers its intervals through the day, each row's midnight.
         zones: What the file may mean by the zone that it names, the likelier first.
@@ -40,6 +42,7 @@ class Times:
     offsets: Floats
     spans: Floats | None
     ending: bool
+    is_sure: bool
     clocked: bool
     slot_dates: Array | None
     order: str | None
@@ -83,14 +86,20 @@ def read_times(table: Table) -> tuple[Table, Times]:
         stamps.offsets,
         spans,
         ending,
+        ending or spans is not None or bool(table.source.stamps or matching(columns, START)),
         clocked,
         slot_dates,
         stamps.order,
         zones,
     )
     if (dated := np.isfinite(wall)).all():
-        return table, times
-    return drop_undated(table, columns, dated), times.keep(dated)
+        return _in_blocks(table, times)
+    return _in_blocks(drop_undated(table, columns, dated), times.keep(dated))
+
+
+def _in_blocks(table: Table, times: Times) -> tuple[Table, Times]:
+    wanted, table = chosen_blocks(table), table.without(BLOCK_NUMBER)
+    return (table, times) if wanted is None else (table.keep(wanted), times.keep(wanted))
 
 
 def _are_ends(heading: str, seconds: Floats) -> bool:
@@ -128,7 +137,10 @@ def _parse(
         seconds, slot = _numbered(table, rest, np.isfinite(stamps.days))
         clock = stamps._replace(seconds=seconds)
     else:
-        clock, ends = _parse_ranges(table, table.text(rest[0]), order)
+        text = table.text(rest[0])
+        if any(re.match(HOUR_RANGE, cell) for cell in table.sample(rest[0])):
+            text = pc.replace_substring_regex(text, HOUR_RANGE, r"\1:00-\2:00")
+        clock, ends = _parse_ranges(table, text, order)
     days = np.where(np.isnan(clock.seconds), np.float32("nan"), stamps.days)
     return Stamps(days, clock.seconds, clock.offsets, stamps.order), ends, slot
 
@@ -172,10 +184,18 @@ def _numbered(table: Table, columns: list[str], dated: Mask) -> tuple[Floats, in
     from_one = least > 0 and (whole_day or table.source.stamps != "start")
     unclear = from_one and not (whole_day or table.source.stamps)
     if not slot or least < 0 or (unclear and not re.search(END, words(columns[0]))):
-        raise table.fault(
+        fitting = [n for n in (60, 30, 15, 10, 5) if most * n <= 1500 and least >= 0][:3]
+        given = table.source.interval_minutes
+        raise table.ask(
             f"{columns[0]!r} runs from {least:g} to {most:g}, which does not show how it divides "
-            f'the day; set {table.key("interval_minutes")}, and {table.key("stamps")} to "end" '
-            'if it counts from 1 or "start" if from 0.'
+            "the day",
+            *(
+                Answer(f"if it counts from {first}", {"interval_minutes": n, "stamps": stamps})
+                for first, stamps in ((1, "end"), (0, "start"))
+                for n in ([given] if given else fitting)
+                if first <= least
+            ),
+            otherwise="write the times of day",
         )
     seconds[dated] = (number - from_one) * slot * 60
     return seconds, int(slot * 60)

@@ -44,6 +44,7 @@ def test_substitutes_are_kept_and_counted(inspect):
         (HEADER + channel() + day(1, count=96), "line 3.*96 readings"),
         (HEADER + channel() + day("x"), "line 3.*'X'"),
         (HEADER + channel() + day(1, "20250230"), "line 3.*day"),
+        (HEADER + channel() + day(1) + "x" + day(1), "line 4.*'X300'"),
         (HEADER + day(1), "line 2.*out of place"),
         (HEADER + channel("B1") + day(1), "only 'B1'"),
         (HEADER.replace("12", "13"), "ask for NEM12"),
@@ -52,3 +53,9 @@ def test_substitutes_are_kept_and_counted(inspect):
 def test_faults_are_located(inspect, text, message):
     with pytest.raises(InputError, match=message):
         inspect(text)
+
+
+def test_a_day_that_one_channel_lacks_is_missing(inspect):
+    first, second, third = (day(1, f"2025011{n}") for n in range(3))
+    summary = inspect(HEADER + channel() + first + second + third + channel("E2") + first + third)
+    assert (summary["total_kwh"], summary["missing"]) == (192, 48)
