@@ -1,6 +1,6 @@
 """Tariffs, and the one place where use becomes a bill."""
 
-from .charges import Charges, DemandCharge, Hours, Tier
+from .charges import Charges, DemandCharge, Hours, Ratchet, Tier
 from .load import Load
 from .monthly import MonthlyBills, monthly_bills
 from .tariff import Tariff
@@ -11,6 +11,7 @@ __all__ = [
     "Hours",
     "Load",
     "MonthlyBills",
+    "Ratchet",
     "Tariff",
     "Tier",
     "monthly_bills",

@@ -9,10 +9,12 @@ import numpy as np
 
 from ..common.arrays import Array, Mask
 from ..market.units import DAYS_PER_MONTH
+from .charges import RETAIL
 from .load import Load, calendar_months
 from .monthly import adjustments, tier_rises
+from .netting import netted
 from .tariff import Tariff
-from .usage import Usage
+from .usage import Usage, exports
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,8 @@ class Payers:
     """Weighted customers, measured for an old tariff and for a new one.
 
     Attributes:
-        joint: kWh by customer, month, old product and new product; None if the products are alike.
+        joint: kWh by customer, month, flow, old product and new product; None if the products are
+            alike. The flows are net use and, if there are any, exports.
     """
 
     weights: Array
@@ -29,41 +32,49 @@ class Payers:
     joint: Array | None
 
     def __getitem__(self, rows: Mask) -> Self:
-        old, new = (
-            replace(each, kwh=each.kwh[rows], kw=each.kw[rows], coverage=each.coverage[rows])
-            for each in (self.old, self.new)
-        )
+        old, new = (each.mapped(lambda values: values[rows]) for each in (self.old, self.new))
         joint = None if self.joint is None else self.joint[rows]
         return type(self)(self.weights[rows], old, new, joint)
 
     @property
     def billed(self) -> Mask:
-        return np.isfinite(self.new.kwh[..., 0]).sum(axis=1) > 0
+        return self.new.billed.any(axis=1)
+
+    @property
+    def export(self) -> bool:
+        return self.old.exported is not None or self.new.exported is not None
 
     def scaled(self, factors: Array) -> Self:
-        """With each new product's use multiplied. The highest loads stay as they were."""
-        joint = None if self.joint is None else self.joint * factors
-        new = replace(self.new, kwh=self.new.kwh * factors)
-        old = replace(self.old, kwh=new.kwh if joint is None else joint.sum(axis=-1))
-        return replace(self, old=old, new=new, joint=joint)
+        """With each new product's use and exports multiplied. The highest loads stay."""
+        new = _scaled(self.new, self.new.kwh * factors, factors)
+        if self.joint is None:
+            return replace(self, old=_scaled(self.old, new.kwh, factors), new=new)
+        joint = self.joint * factors
+        now, then = joint.sum(axis=-1), self.joint[:, :, -1].sum(axis=-1)
+        growth = np.divide(now[:, :, -1], then, out=np.ones_like(then), where=then > 0)
+        return replace(self, old=_scaled(self.old, now[:, :, 0], growth), new=new, joint=joint)
 
     def in_sizes(self, sizes: Array, count: float, load_factor: float) -> Self:
         """`count` customers in equal shares, each a multiple of this one with peaks added."""
+
+        def multiples(values: Array) -> Array:
+            return np.multiply.outer(sizes, values[0])
+
         old, new = (
             replace(
-                usage,
-                kwh=np.multiply.outer(sizes, usage.kwh[0]),
-                kw=np.multiply.outer(sizes, usage.kw[0] / load_factor),
+                usage.mapped(multiples),
+                kw=multiples(usage.kw / load_factor),
+                peak=None if usage.peak is None else multiples(usage.peak / load_factor),
                 coverage=usage.coverage.repeat(len(sizes), axis=0),
             )
             for usage in (self.old, self.new)
         )
-        joint = None if self.joint is None else np.multiply.outer(sizes, self.joint[0])
+        joint = None if self.joint is None else multiples(self.joint)
         return type(self)(np.full(len(sizes), count / len(sizes)), old, new, joint)
 
     def mean_month(self, values: Array) -> Array:
         """Each customer's mean of values by customer and month. Each must have a month billed."""
-        days = np.isfinite(self.new.kwh[..., 0]) @ self.new.days
+        days = self.new.billed @ self.new.days
         return (np.nansum(values, axis=1).T * DAYS_PER_MONTH / days).T
 
     def total(self, values: Array) -> Array:
@@ -71,18 +82,30 @@ class Payers:
         return self.weights @ self.mean_month(values)
 
 
+def _scaled(usage: Usage, kwh: Array, factors: Array) -> Usage:
+    exported = None if usage.exported is None else usage.exported * factors
+    return replace(usage, kwh=kwh, exported=exported)
+
+
 def average_prices(tariff: Tariff, classes: Sequence[Payers], old: bool) -> Array:
-    """What is paid per kWh in the hours of each new product, with tiers and adjustments."""
+    """What is paid per kWh in the hours of each new product, with tiers and adjustments.
+
+    Where exports have terms of their own, it is per kWh drawn from the grid.
+    """
     paid, used = np.zeros((2, classes[0].new.kwh.shape[-1]))
+    gross = tariff.charges.exports != RETAIL
     for payers in classes:
         usage = payers.old if old else payers.new
-        prices = tariff.prices + tier_rises(tariff, usage) + adjustments(tariff, usage)[:, None]
+        rises = tier_rises(tariff, usage, netted(tariff, usage).bought)
+        prices = tariff.prices + rises + adjustments(tariff, usage)[:, None]
         if old and payers.joint is not None:
-            spent = np.einsum("cmo,cmon->cmn", prices, payers.joint)
+            drawn = payers.joint.sum(axis=2) if gross else payers.joint[:, :, 0]
+            spent, kwh = np.einsum("cmo,cmon->cmn", prices, drawn), drawn.sum(axis=2)
         else:
-            spent = prices * usage.kwh
+            kwh = usage.kwh + usage.exported if gross and usage.exported is not None else usage.kwh
+            spent = prices * kwh
         paid += payers.total(spent)
-        used += payers.total(payers.new.kwh)
+        used += payers.total(kwh)
     # A product that nobody bought has the first tier's price, or else the mean price.
     alike = not old or classes[0].joint is None
     unsold = tariff.prices if alike else paid.sum() / max(used.sum(), 1e-300)
@@ -97,5 +120,7 @@ def joint_use(load: Load, old: Tariff, new: Tariff, min_coverage: float) -> Arra
     for month in calendar_months(load, new.schedule.timezone, minutes, min_coverage):
         owners = [each.schedule.assign(month.times, each.products) for each in (old, new)]
         members = np.ravel_multi_index(owners, shape)[:, None] == np.arange(np.prod(shape))
-        rows.append((month.kwh @ members).reshape(-1, *shape))
-    return np.stack(rows, axis=1)
+        flows = np.stack([month.kwh @ members, exports(month, members)], axis=1)
+        rows.append(flows.reshape(-1, 2, *shape))
+    joint = np.stack(rows, axis=1)
+    return joint if joint[:, :, 1].any() else joint[:, :, :1].copy()

@@ -1,19 +1,20 @@
 """The customers who stand for a class, and what each is billed in a mean month."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.memo import memoised
+from .charges import RETAIL
 from .monthly import bill
 from .payers import Payers
 from .transition import Transition
 
 # Energy is use × average prices. Tiers are what they and any adjustments add to that, which is
-# negative for a small user.
-CHARGES = ("energy", "tiers", "demand", "fixed", "minimum")
+# negative for a small user. Exports are what their own terms add to a credit at retail prices.
+CHARGES = ("energy", "tiers", "demand", "fixed", "minimum", "exports")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +61,20 @@ class Sample:
         prices: tuple[float, ...],
         factors: tuple[float, ...],
     ) -> Array:
-        """The tiers, demand charges and top-ups of a year's bills, spread evenly over it."""
+        """A year's bills but for energy and the fixed charge, spread evenly over it."""
         assert self.payers
         payers = self.payers.scaled(np.array(factors))
         usage = payers.old if period < transition.switch else payers.new
-        months = bill(transition.tariff_in(period, np.array(prices)), usage)
-        per_kwh, none = months.energy + months.tiers + months.adjustments, 0 * months.kwh
-        parts = np.stack([none, per_kwh, months.demand, none, months.minimum], axis=-1)
-        charges = payers.mean_month(parts)
+        tariff = transition.tariff_in(period, np.array(prices))
+        months = retail = bill(tariff, usage)
+        if transition.exporting and tariff.charges.exports != RETAIL:
+            charges = tariff.charges.model_copy(update={"exports": RETAIL})
+            retail = bill(replace(tariff, charges=charges), usage)
+        per_kwh, credited = (
+            each.energy + each.tiers + each.adjustments + each.exports for each in (retail, months)
+        )
+        none = 0 * months.kwh
+        parts = [none, per_kwh, months.demand, none, months.minimum, credited - per_kwh]
+        charges = payers.mean_month(np.stack(parts, axis=-1))
         charges[:, 1] -= self.kwh @ np.multiply(factors, prices)
         return charges

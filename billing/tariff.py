@@ -31,6 +31,12 @@ class Tariff:
                 raise InputError(
                     f"a tier names {unknown[0]!r}, but the products are {', '.join(self.products)}."
                 )
+        paid = self.charges.export_price
+        if isinstance(paid, tuple) and len(paid) != len(self.products):
+            raise InputError(
+                f"export_price has {len(paid)} values, but the products are "
+                f"{', '.join(self.products)}; give one for each, or one number for all."
+            )
 
 
 def is_timed(tariff: Tariff) -> bool:

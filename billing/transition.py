@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from ..common.arrays import Array
+from .charges import RETAIL
 from .tariff import Tariff
 
 
@@ -22,6 +23,7 @@ class Transition:
         rises: By product, how far the new tariff's average price is above its first tier's.
         itemised: Some bill is more than use × prices and a fixed charge.
         redesigned: The new tariff has other charges of its own.
+        exporting: Some of the customers send energy to the grid.
     """
 
     prices: Array
@@ -32,6 +34,7 @@ class Transition:
     rises: Array
     itemised: bool = False
     redesigned: bool = False
+    exporting: bool = False
 
     @cached_property
     def changes(self) -> list[int]:
@@ -71,7 +74,8 @@ class Transition:
             return True
         each = self.new.charges
         floors = each.minimum_charge or each.daily_minimum or each.annual_minimum
-        return period >= self.switch and not (each.tiers or each.adjustments or floors)
+        netted = self.exporting and each.exports != RETAIL
+        return period >= self.switch and not (each.tiers or each.adjustments or floors or netted)
 
     def tariff_in(self, period: int, prices: Array) -> Tariff:
         """With these average prices. Until the switch it is today's, at its own."""

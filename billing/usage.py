@@ -1,7 +1,9 @@
 """Billing determinants: all that a tariff needs to know of a load."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from math import gcd
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from .load import MIN_COVERAGE, Load, Month, calendar_months
 from .tariff import Tariff
 
 USUAL_DEMAND_MINUTES = 15
+_BY_CUSTOMER = ("kwh", "kw", "coverage", "peak", "exported")
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,15 +22,21 @@ class Usage:
     """Arrays by customer and calendar month. A month that is left out is NaN.
 
     Attributes:
-        kwh: By product too.
+        kwh: Net of exports, by product too.
         kw: By demand charge too: the highest load within its windows.
         coverage: The share of the month that was read.
+        all_hours: By month and demand charge only: whether its windows cover every hour.
+        peak: The highest load at any hour, if the tariff needs it.
+        exported: kWh by product too, if anybody sent any.
     """
 
     months: Dates
     kwh: Array
     kw: Array
     coverage: Array
+    all_hours: Mask
+    peak: Array | None = None
+    exported: Array | None = None
 
     @property
     def days(self) -> Array:
@@ -38,23 +47,59 @@ class Usage:
         """1 for January."""
         return (self.months.astype(int) % 12 + 1).tolist()
 
+    @property
+    def billed(self) -> Mask:
+        return np.isfinite(self.kwh[..., 0])
+
+    @property
+    def settles(self) -> Mask:
+        """Where a customer's year ends: in each twelfth month billed, and in the last."""
+        counts = self.billed.cumsum(axis=1)
+        return self.billed & ((counts % 12 == 0) | (counts == counts[:, -1:]))
+
+    def mapped(self, change: Callable[[Array], Array]) -> Self:
+        """With the same change to every array that has a row for each customer."""
+        arrays = {name: getattr(self, name) for name in _BY_CUSTOMER}
+        return replace(self, **{k: change(v) for k, v in arrays.items() if v is not None})
+
 
 def measure(tariff: Tariff, load: Load, min_coverage: float = MIN_COVERAGE) -> Usage:
     schedule, products, charges = tariff.schedule, tariff.products, tariff.charges
     charged = [charge.schedule(schedule) for charge in charges.demand_charges]
-    window = charges.demand_minutes or USUAL_DEMAND_MINUTES
+    window, netting = charges.demand_minutes or USUAL_DEMAND_MINUTES, charges.netting_minutes or 0
     minutes = gcd(*(each.resolution for each in [schedule, *charged]))
-    if charged and window > load.minutes:
+    if charges.goes_by_demand and window > load.minutes:
         minutes = gcd(minutes, window)
-    rows = []
+    if netting > load.minutes:
+        minutes = gcd(minutes, netting)
+    rows, covered, peaks = [], [], []
     for month in calendar_months(load, schedule.timezone, minutes, min_coverage):
-        kwh = month.kwh @ np.eye(len(products))[schedule.assign(month.times, products)]
+        owners = np.eye(len(products))[schedule.assign(month.times, products)]
+        kwh = month.kwh @ owners
+        windows = [hours.assign(month.times, (CHARGED, FREE)) == 0 for hours in charged]
         kw = np.zeros((len(kwh), len(charged)))
-        for place, hours in enumerate(charged):
-            kw[:, place] = _peak(month, hours.assign(month.times, (CHARGED, FREE)) == 0, window)
-        rows.append((month.month, kwh, kw, month.coverage))
+        for place, inside in enumerate(windows):
+            kw[:, place] = _peak(month, inside, window)
+        if charges.needs_billing_demand:
+            peaks.append(_peak(month, np.ones(len(owners), dtype=bool), window))
+        covered.append([inside.all() for inside in windows])
+        rows.append((month.month, kwh, kw, month.coverage, exports(month, owners, netting)))
     months, *tables = zip(*rows, strict=True)
-    return Usage(np.array(months), *(np.stack(table, axis=1) for table in tables))
+    kwh, kw, coverage, exported = (np.stack(table, axis=1) for table in tables)
+    peak, sent = np.stack(peaks, axis=1) if peaks else None, exported if exported.any() else None
+    return Usage(np.array(months), kwh, kw, coverage, np.array(covered, dtype=bool), peak, sent)
+
+
+def exports(month: Month, owners: Array, minutes: int = 0) -> Array:
+    """kWh sent out, by customer and column of `owners`, after netting over `minutes`."""
+    sent = np.zeros((len(month.kwh), owners.shape[1]))
+    if (senders := month.kwh.min(axis=1) < 0).any():
+        net = kwh = month.kwh[senders]
+        if (together := 60 * minutes // month.seconds) > 1:
+            sums = np.add.reduceat(kwh, np.arange(0, kwh.shape[1], together), axis=1)
+            net = sums.repeat(together, axis=1)[:, : kwh.shape[1]]
+        sent[senders] = np.where(net < 0, -kwh, 0) @ owners
+    return sent
 
 
 def _peak(month: Month, charged: Mask, minutes: int) -> Array:

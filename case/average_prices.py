@@ -14,6 +14,7 @@ from ..market import InputError
 from ..market.values.sales import EVERYONE
 from ..scenario.scenario import Scenario
 from ..scenario.tables.tariffs import NewTariff
+from .charge_notes import differ_in_exports
 from .records import Records, attempt, needed
 from .sampling import billed_by_mean_day, billed_by_month
 from .tariffs import old_tariff, posted_tariff
@@ -59,7 +60,8 @@ def billing_of(
     prices = average_prices(old, payers, old=True).round(10)
     rises = average_prices(new, payers, old=False).round(10)
     fixed, switch = _fixed_charges(scenario, old.fixed_charge, new.fixed_charge)
-    transition = Transition(prices, fixed, switch, old, new, rises, True, redesigned)
+    exporting = any(each.export for each in payers)
+    transition = Transition(prices, fixed, switch, old, new, rises, True, redesigned, exporting)
     notes = [*old.warnings, *new.warnings, *_cautions(scenario, old, new, prices, bool(metered))]
     return Billing(transition, samples, meters, notes)
 
@@ -115,10 +117,15 @@ def _cautions(
     scenario: Scenario, old: Tariff, new: Tariff, prices: Array, metered: bool
 ) -> list[str]:
     cautions, today = [], scenario.tariff
-    if not metered and (old.charges.demand_charges or new.charges.demand_charges):
+    if not metered and (old.charges.goes_by_demand or new.charges.goes_by_demand):
         cautions.append(
             "Demand charges rest on an assumed ratio of mean to highest load, bills.load_factor; "
             "set your own, or give [bills.meters]."
+        )
+    if not metered and differ_in_exports(old, new):
+        cautions.append(
+            "Typical customers export nothing, so the new terms for exports change no bill; give "
+            "[bills.meters]."
         )
     if scenario.old_tariff:
         if today.prices and not np.allclose(today.prices, prices, rtol=0.01):

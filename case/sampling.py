@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..billing import Charges, Tariff
+from ..billing import Charges, Tariff, Tier
+from ..billing.charges import NET_BILLING
 from ..billing.payers import Payers, joint_use
 from ..billing.sample import Sample
 from ..billing.tariff import is_timed
@@ -24,6 +25,7 @@ from ..readers.cells.table import counted, listing, squash
 from ..readers.days.customers import daily_use, mean_days
 from ..readers.record import MeterRecord
 from ..scenario.scenario import Scenario
+from .charge_notes import charge_notes
 from .event_dates import awaits_events, with_highest_days
 from .records import Records, needed
 
@@ -62,6 +64,7 @@ def billable(
     before, after = (_usage(meters, _Metering.of(each), least) for each in (old, new))
     notes = [
         *dict.fromkeys([*blurred, *undated, *unlisted]),
+        *charge_notes(old, new, before, after),
         *coverage_notes(meters, weighting.weights, before.coverage, least),
         *meters.readings.warnings,
         *weighting.notes,
@@ -110,7 +113,12 @@ class _Metering(NamedTuple):
     def of(cls, tariff: Tariff) -> "_Metering":
         free = {"price": 0.0, "above": 0.0}
         demand = tuple(each.model_copy(update=free) for each in tariff.charges.demand_charges)
-        charges = Charges(demand_charges=demand, demand_minutes=tariff.charges.demand_minutes)
+        charges = Charges(
+            tiers=(Tier(above=0, rise=0, per="kW"),) * tariff.charges.needs_billing_demand,
+            demand_charges=demand,
+            demand_minutes=tariff.charges.demand_minutes,
+            netting_minutes=tariff.charges.netting_minutes,
+        )
         return cls(tariff.products, tariff.schedule, charges)
 
     @property
@@ -178,17 +186,22 @@ def _check_resolution(meters: MeterRecord, tariff: Tariff) -> list[str]:
     """Refuse readings that are too long to bill on a tariff, and warn of those that blur it."""
     charges, schedule, minutes = tariff.charges, tariff.schedule, _reading_minutes(meters)
     timed = is_timed(tariff)
-    if minutes > 60 and (timed or charges.demand_charges):
+    if minutes > 60 and (timed or charges.goes_by_demand):
         raise InputError(
             f"{meters.readings.name}: readings of {minutes / 60:g} hours are too long for the "
             f"time-of-use prices or demand charges of {tariff.name}; give readings by the hour or "
             "finer."
         )
     notes, window = [], charges.demand_minutes or USUAL_DEMAND_MINUTES
-    if charges.demand_charges and minutes > window:
+    if charges.goes_by_demand and minutes > window:
         notes.append(
             f"Demand charges were billed on readings of {minutes:g} minutes. A meter that "
             f"measures over {window} sees higher peaks, so they are understated."
+        )
+    if charges.exports == NET_BILLING and minutes > 60:
+        notes.append(
+            f"Readings of {minutes / 60:g} hours hide the exports within them, so bills under net "
+            "billing are understated."
         )
     if timed and schedule.resolution < minutes:
         notes.append("Readings that span a change of price were split evenly across it.")

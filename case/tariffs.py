@@ -70,16 +70,34 @@ def on_products(tariff: Tariff, scenario: Scenario, prices: Array) -> Tariff:
     products, schedule = _menu(scenario)
     charges = tariff.charges
     if (products, schedule) != (tariff.products, tariff.schedule):
-        charges = charges.model_copy(update={"tiers": _moved_tiers(tariff, products, schedule)})
+        hours = _shared_hours(tariff, products, schedule)
+        moved = {
+            "tiers": _moved_tiers(tariff, products, hours),
+            "export_price": _moved_export_price(charges.export_price, hours.sum(axis=0)),
+        }
+        charges = charges.model_copy(update=moved)
     return replace(tariff, products=products, schedule=schedule, prices=prices, charges=charges)
 
 
-def _moved_tiers(tariff: Tariff, products: tuple[str, ...], schedule: Schedule) -> tuple[Tier, ...]:
-    """A product takes on a tier in proportion to its hours that the tier covered each month."""
+def _shared_hours(tariff: Tariff, products: tuple[str, ...], schedule: Schedule) -> Array:
+    """By month, each of `products`, and each of the tariff's."""
     times = pd.date_range("2001", "2002", freq="15min", tz=schedule.timezone, inclusive="left")
     hours = np.zeros((12, len(products), len(tariff.products)))
     owners = schedule.assign(times, products), tariff.schedule.assign(times, tariff.products)
     np.add.at(hours, (times.month - 1, *owners), 1)
+    return hours
+
+
+def _moved_export_price(paid: float | tuple[float, ...], hours: Array) -> float | tuple[float, ...]:
+    """The mean over each product's hours, or over all for one that is seldom on offer."""
+    if not isinstance(paid, tuple):
+        return paid
+    hours = np.where(hours.any(axis=1, keepdims=True), hours, hours.sum(axis=0))
+    return tuple((hours @ paid / hours.sum(axis=1)).round(12).tolist())
+
+
+def _moved_tiers(tariff: Tariff, products: tuple[str, ...], hours: Array) -> tuple[Tier, ...]:
+    """A product takes on a tier in proportion to its hours that the tier covered each month."""
     moved = []
     for tier in tariff.charges.tiers:
         if tier.products is None:

@@ -20,6 +20,7 @@ CHARGES = {
     "adjustments": "Monthly adjustments",
     "demand": "Demand charges",
     "fixed": "Fixed charge",
+    "exports": "Credit for exports",
     "minimum": "Top-up to the minimum",
     "total": "Total",
 }

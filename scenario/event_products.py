@@ -15,8 +15,8 @@ from ..market.calendar.average_day import typical_dates, with_usual_events
 
 _COPIED = {
     "tariff": ("prices", "current"),
-    "old_tariff": ("prices",),
-    "new_tariff": ("prices",),
+    "old_tariff": ("prices", "export_price"),
+    "new_tariff": ("prices", "export_price"),
     "cost": ("marginal", "adder"),
     "limits": ("min_price", "max_price"),
     "demand": ("prices",),

@@ -18,6 +18,7 @@ _KEYS = {
     "demand": "new_tariff.demand_charges",
     "fixed": "new_tariff.fixed_charge",
     "minimum": "the minimum charge",
+    "exports": "the terms for exports",
 }
 
 

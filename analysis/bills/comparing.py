@@ -103,8 +103,6 @@ def _compare(
         *notes,
         *ungrouped,
     ]
-    if (meters.by_meter.kwh < 0).any():
-        doubts.append("Exports are credited at the retail price, as under net metering.")
     if (unshared := customers["change_share"].isna()).any():
         doubts.append(
             f"Percentages leave out {counted(unshared.sum(), 'customer')} whose old bill is not "

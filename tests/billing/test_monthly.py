@@ -105,6 +105,65 @@ def test_a_net_exporter_has_a_credit_and_no_tiers_or_demand():
     assert totals(rate, -np.ones(JANUARY)) == pytest.approx([-74.4])
 
 
+@pytest.mark.parametrize(
+    ("tier", "above"),
+    [
+        ({"above": 200, "per": "kW"}, 400),
+        ({"above": 5, "per": "kW-day"}, 310),
+        ({"above": 500, "within": 100}, 200),
+        ({"above": 500, "within": 300}, 500),
+    ],
+)
+def test_a_tier_can_go_by_the_highest_load(tier, above):
+    kwh = np.r_[2, np.ones(JANUARY - 1)]
+    assert totals(tariff((0, 0), tiers=[tier | {"rise": 1}]), kwh) == pytest.approx([745 - above])
+
+
+@pytest.mark.parametrize(
+    ("ratchet", "kw"),
+    [
+        ({}, [1, 10, 5, 5, 8]),
+        ({"lookback": 1}, [1, 10, 5, 2, 8]),
+        ({"months": [1, 4]}, [1, 10, 1, 2, 8]),
+    ],
+)
+def test_a_ratchet_holds_billing_demand_up_across_seasons(ratchet, kw):
+    kwh = np.repeat([1.0, 10, 1, 2, 8], 24 * np.array([31, 28, 31, 30, 31]))
+    seasons = [{"price": 1, "windows": [{"months": months}]} for months in ([1, 2], [3, 4, 5])]
+    evenings = {"price": 100, "windows": [{"hours": "16-20"}]}
+    rate = tariff((0, 0), demand_charges=[*seasons, evenings], ratchet={"share": 0.5} | ratchet)
+    assert totals(rate, kwh) == pytest.approx(np.add(kw, [100, 1000, 100, 200, 800]))
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        ({}, [-74.4, 67.2]),
+        ({"exports": "net metering"}, [0, 0]),
+        ({"surplus_price": 0.5}, [0, -36]),
+        ({"export_price": 0.04}, [-29.76, 67.2]),
+        ({"export_price": [0, 1]}, [-92, 67.2]),
+        ({"export_price": 0.04, "minimum_charge": 5}, [-24.76, 67.2]),
+    ],
+)
+def test_a_month_of_exports_and_then_one_of_use(terms, expected):
+    kwh = np.r_[-np.ones(JANUARY), np.ones(FEBRUARY)]
+    assert totals(tariff(**terms), kwh) == pytest.approx(expected)
+
+
+def test_credit_outlasts_a_month_that_is_left_out_but_not_the_true_up():
+    kwh = np.r_[-np.ones(JANUARY), np.full(FEBRUARY, np.nan), np.ones(JANUARY)]
+    rate = tariff((1, 1), exports="net metering")
+    assert np.nansum(totals(rate, kwh)) == pytest.approx(4)  # March has one weekday fewer
+    assert totals(rate, np.r_[-np.ones(8760), np.ones(JANUARY)])[-1] == pytest.approx(744)
+
+
+@pytest.mark.parametrize(("minutes", "bill"), [(None, 744 * (3 - 0.5)), (60, 744 * 2)])
+def test_exports_offset_use_within_the_netting_time(minutes, bill):
+    rate = tariff((1, 1), export_price=0.5, netting_minutes=minutes)
+    assert totals(rate, np.tile([3.0, -1], JANUARY), minutes=30) == pytest.approx([bill])
+
+
 @given(st.integers(0, 10**6), st.sampled_from([2, 4, 12]))
 def test_splitting_readings_evenly_changes_no_bill(seed, pieces):
     kwh = np.random.default_rng(seed).gamma(2, 0.5, JANUARY)
@@ -118,3 +177,7 @@ def test_bad_input_is_named():
         Load(np.ones(3), "2018-01-01", 60)
     with pytest.raises(InputError, match="a tier names 'night'"):
         tariff(tiers=[{"above": 1, "rise": 1, "products": ["night"]}])
+    with pytest.raises(InputError, match="export_price has 3 values"):
+        tariff(export_price=[1, 2, 3])
+    with pytest.raises(ValueError, match="export_price is for net billing"):
+        tariff(export_price=1, exports="net metering")
