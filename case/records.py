@@ -115,7 +115,9 @@ def read_records(
     if isinstance(cost, Wholesale):
         wholesale = attempt(read_wholesale, cost, products, zone or cost.timezone or "UTC")
     tariffs = {
-        name: read_urdb(table.urdb, timezone=zone, label=table.label, tier=table.tier)
+        name: read_urdb(
+            table.urdb, timezone=zone, label=table.label, tier=table.tier, revision=table.revision
+        )
         for name in ("old_tariff", "new_tariff")
         if zone and (table := getattr(scenario, name)) and table.urdb
     }

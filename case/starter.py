@@ -56,7 +56,7 @@ class Starter:
     Attributes:
         settings: Dotted keys of `[data]` and of a wholesale `[cost]`.
         timezone: The customers' local time.
-        label, tier: Which of the URDB file's tariffs, and which of its tiers.
+        label, tier, revision: Which of the URDB file's tariffs, which tier, and as of what date.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
@@ -66,6 +66,7 @@ class Starter:
     elasticity: float | str | None = None
     label: str | None = None
     tier: int | None = None
+    revision: str | None = None
 
     def write(self, folder: Path, name: str) -> tuple[Path, list[str]]:
         """Write the file `name`, or copy the built-in of that name. Return its path and notes."""
@@ -86,7 +87,9 @@ class Starter:
         if self.urdb and self.price is not None:
             raise InputError("a URDB tariff and a flat price both give today's prices; keep one.")
         if self.urdb:
-            tariff = read_urdb(self.urdb, timezone=zone, label=self.label, tier=self.tier)
+            tariff = read_urdb(
+                self.urdb, timezone=zone, label=self.label, tier=self.tier, revision=self.revision
+            )
         else:
             tariff = self._tariff(schedule, readings)
         # Totals by product need no hours.
@@ -95,7 +98,7 @@ class Starter:
         if data and wholesale.get("file") == data.get("file"):  # one file has one clock
             wholesale |= {k: v for k, v in data.items() if k in _FILE_KEYS and k not in wholesale}
         guessed = _with_unseen_products(tariff, readings) if readings and scheduled else None
-        real = tariff.charges != Charges()
+        real = tariff.charges not in (Charges(), Charges(exports="net metering"))
         placeholders = {
             _ZONE_NOTE: scheduled and not self.timezone,
             _ELASTICITY_NOTE: self.elasticity is None,
@@ -106,7 +109,11 @@ class Starter:
             _CENTS_NOTE: tariff.prices.max() > _SUSPECT_PRICE,
         }
         notes = [note for note, needed in placeholders.items() if needed]
-        old = {"file": self.urdb, "label": self.label, "tier": self.tier} if real else {}
+        old = (
+            {"file": self.urdb, "label": self.label, "tier": self.tier, "revision": self.revision}
+            if real
+            else {}
+        )
         render = partial(
             _template().render,
             file_name=path.name if path.name.isprintable() else "FILE",

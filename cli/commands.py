@@ -345,6 +345,9 @@ def init(
     label: Annotated[
         str | None, Option(help="Which tariff, if the URDB file holds several.")
     ] = None,
+    revision: Annotated[
+        str | None, Option(metavar="DATE", help="Its revision in force then. [default: today]")
+    ] = None,
     tier: Annotated[
         int | None, Option(help="Price all energy at this tier. [default: keep the tiers]")
     ] = None,
@@ -387,7 +390,8 @@ def init(
             cost__file=wholesale,
         )
         assumed = elasticity and number_or_word(elasticity)
-        path, notes = Starter(keys, urdb, timezone, price, assumed, label, tier).write(out, file)
+        starter = Starter(keys, urdb, timezone, price, assumed, label, tier, revision)
+        path, notes = starter.write(out, file)
         if as_json:
             print(json.dumps({"file": str(path), "warnings": notes}))
         else:

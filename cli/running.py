@@ -117,9 +117,10 @@ def deliver(
     result: "Result", folder: Path | None, as_json: bool, urdb: bool = False, xlsx: bool = False
 ) -> None:
     """Save first, so that nothing is printed about a result that could not be kept."""
-    from ..reports.files.output import WORKBOOK, json_text, save
+    from ..reports.files.output import WORKBOOK, json_text, save, with_departures
     from ..reports.terminal import show
 
+    result = with_departures(result) if urdb else result
     if folder is not None:
         save(result, folder, urdb=urdb, xlsx=xlsx)
     if as_json:

@@ -7,8 +7,10 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from importlib.util import find_spec
+from io import StringIO
 from typing import Any
 
 import numpy as np
@@ -37,23 +39,27 @@ TARIFF = Tariff(
 )
 
 
-def pysam_bills(record: dict[str, Any], kwh: np.ndarray) -> np.ndarray:
-    """Monthly bills from `Utilityrate5`, for a URDB record and a row of 8,760 hours a customer."""
+def pysam_bills(record: dict[str, Any], kwh: np.ndarray, **inputs: Any) -> np.ndarray:
+    """Monthly bills from `Utilityrate5`, for a URDB record and a row of 8,760 hours a customer.
+
+    `inputs` replace those that PySAM makes of the record.
+    """
     from PySAM import Utilityrate5, UtilityRateTools
 
     model = Utilityrate5.new()
-    # Through JSON, as PySAM edits the rows in place and ours may be one list many times over.
-    rates = UtilityRateTools.URDBv8_to_ElectricityRates(json.loads(json.dumps(record)))
-    model.ElectricityRates.assign(rates | {"rate_escalation": [0]})
+    with redirect_stdout(StringIO()):  # it prints a notice for every ratchet
+        # Through JSON, as PySAM edits the rows in place and ours may be one list many times over.
+        rates = UtilityRateTools.URDBv8_to_ElectricityRates(json.loads(json.dumps(record)))
+    model.ElectricityRates.assign(rates | {"rate_escalation": [0]} | inputs)
     model.Lifetime.assign(
         {"analysis_period": 1, "inflation_rate": 0, "system_use_lifetime_output": 0}
     )
-    model.SystemOutput.assign({"gen": [0] * 8760, "degradation": [0]})
     bills = []
     for row in kwh:
-        model.Load.load = row.tolist()
+        model.SystemOutput.assign({"gen": np.maximum(-row, 0).tolist(), "degradation": [0]})
+        model.Load.load = np.maximum(row, 0).tolist()
         model.execute()
-        bills.append(model.Outputs.year1_monthly_utility_bill_wo_sys)
+        bills.append(model.Outputs.year1_monthly_utility_bill_w_sys)
     return np.array(bills)
 
 

@@ -13,9 +13,10 @@ from ...analysis.results.fit import Fit
 from ...analysis.results.recommendation import Recommendation
 from ...analysis.results.result import Result
 from ...analysis.results.solution import Solution
+from ...billing import Tariff
 from ...common.progress import task
 from ...market import InputError
-from ...readers import to_urdb
+from ...readers.formats.urdb import to_urdb, urdb_departures
 from ...scenario.toml import scenario_text
 from ..page import report_html
 from .folder import write_files
@@ -37,8 +38,9 @@ def save(result: Result, folder: str | Path, *, urdb: bool = False, xlsx: bool =
         InputError: A file there is an input, or is not as ratestep left it. Nothing is written.
     """
     scenario = result.fitted_scenario if isinstance(result, Fit) else result.scenario
+    result = with_departures(result) if urdb else result
     texts = {f"{name}.csv": _csv(table) for name, table in result.tables().items()}
-    texts |= _tariffs(result) if urdb else {}
+    texts |= {k: json_text(to_urdb(v)) for k, v in _tariffs(result).items()} if urdb else {}
     texts |= {
         "scenario.toml": _caveat(result) + scenario_text(scenario, Path(folder)),
         "report.html": report_html(result, folder),
@@ -53,6 +55,12 @@ def _caveat(result: Result) -> str:
     if not (own := " and ".join(result.own_parts)):
         return ""
     return f"# This file alone does not give the result again: the {own} came from Python.\n"
+
+
+def with_departures(result: Result) -> Result:
+    """With a warning of whatever its tariffs, written as URDB, would not bill alike in PySAM."""
+    notes = [note for tariff in _tariffs(result).values() for note in urdb_departures(tariff)]
+    return replace(result, warnings=[*dict.fromkeys([*result.warnings, *notes])])
 
 
 def json_text(summary: dict[str, Any]) -> str:
@@ -72,7 +80,7 @@ def _csv(table: pd.DataFrame) -> str:
     return table.assign(**words).to_csv(index=False, lineterminator="\n")  # pyright: ignore[reportCallIssue]
 
 
-def _tariffs(result: Result) -> dict[str, str]:
+def _tariffs(result: Result) -> dict[str, Tariff]:
     scenario = result.scenario
     if scenario.schedule is None:
         raise InputError("a URDB tariff needs the hours of each product; add a [schedule].")
@@ -91,13 +99,12 @@ def _tariffs(result: Result) -> dict[str, str]:
         stages = {"next": (result.next_prices, result.period)}
     else:
         stages = {"optimal": (result.prices, others.end)}
-    texts = {}
+    tariffs = {}
     for stage, (prices, period) in stages.items():
-        tariff = replace(
+        tariffs[f"urdb/{stage}.json"] = replace(
             others.tariff_in(period, prices),
             name=f"{scenario.name}, {stage}",
             # The notes go along, since they name any charge that an import had to leave out.
             warnings=tuple(scenario.notes),
         )
-        texts[f"urdb/{stage}.json"] = json_text(to_urdb(tariff))
-    return texts
+    return tariffs

@@ -1,5 +1,6 @@
 """The tables of real tariffs, before the rollout and after it, and of the bills on them."""
 
+from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -21,6 +22,7 @@ class _StatedTariff(Charges):
 
     urdb: FileName | None = None
     label: Text | None = None
+    revision: date | None = None
     tier: Count | None = None
     prices: list[Price] | None = None
 
@@ -28,7 +30,7 @@ class _StatedTariff(Charges):
     def _check_source(self) -> Self:
         if self.urdb and self.prices:
             raise key_problem("prices", "and urdb both give the prices; keep one")
-        for key in ("label", "tier"):
+        for key in ("label", "revision", "tier"):
             if getattr(self, key) and not self.urdb:
                 raise key_problem(key, "chooses from a URDB file; add urdb, or remove it")
         return self

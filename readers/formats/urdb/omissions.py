@@ -9,7 +9,6 @@ from .record import Rate
 
 _LEFT_OUT = {
     "a coincident demand charge": ("coincidentratestructure",),
-    "a demand ratchet": ("lookbackpercent", "demandratchetpercentage"),
     "a charge for reactive power": ("demandreactivepowercharge",),
     "a charge for each further meter": ("fixedchargeeaaddl",),
 }
@@ -24,8 +23,6 @@ def omissions(rate: Rate) -> tuple[str, ...]:
             warnings.append(
                 f"The tariff has {charge} ({', '.join(found)}), which is left out of bills."
             )
-    if any(each.sell for period in rate.energyratestructure for each in period):
-        warnings.append("The tariff's prices for exported energy (sell) are left out.")
     warnings += _riders(extra)
     if rate.enddate and rate.enddate.date() < date.today():
         warnings.append(

@@ -1,7 +1,7 @@
 """A URDB record: found in its file, put in the API's spelling, and checked."""
 
 import json
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -16,8 +16,8 @@ from pydantic import (
 )
 
 from ....common.errors import InputError
-from ...cells.table import listing
 from ...cells.text import MEGABYTE, read_text
+from .revisions import chosen
 
 MAX_TARIFF_BYTES = 20 * MEGABYTE
 
@@ -25,6 +25,7 @@ MAX_TARIFF_BYTES = 20 * MEGABYTE
 _API_NAMES = {
     "_id": "label",
     "ratename": "name",
+    "effectivedate": "startdate",
     "energyratestrux": "energyratestructure",
     "energyweekdaysched": "energyweekdayschedule",
     "energyweekendsched": "energyweekendschedule",
@@ -113,6 +114,13 @@ class Rate(_Record):
     flatdemandmonths: list[_Period] = Field(default=[], min_length=12, max_length=12)
     flatdemandunit: str = "kW"
     demandwindow: float = Field(default=0, ge=0, le=1440)
+    lookbackpercent: float = Field(default=0, ge=0, le=100)
+    lookbackrange: int = Field(default=0, ge=0, le=120)
+    lookbackmonths: list[bool | None] = Field(default=[], min_length=12, max_length=12)
+    demandratchetpercentage: list[float | None] | float = []
+    dgrules: str = ""
+    usenetmetering: Annotated[bool | None, WrapValidator(_if_readable)] = None
+    exportsatretail: bool = False
     mincharge: float = 0.0
     minchargeunits: _Per = "$/month"
     # The names before version 7.
@@ -121,7 +129,8 @@ class Rate(_Record):
     annualmincharge: float = 0.0
 
 
-def load_rate(path: Path, label: str | None) -> Rate:
+def load_rate(path: Path, label: str | None, revision: date | None) -> tuple[Rate, list[str]]:
+    """The record, and notes on how it was chosen."""
     try:
         text = read_text(path, max_bytes=MAX_TARIFF_BYTES)
         content = json.loads(text, object_hook=_unwrapped)
@@ -132,14 +141,11 @@ def load_rate(path: Path, label: str | None) -> Rate:
     items = content.get("items", [content]) if isinstance(content, dict) else content
     items = items if isinstance(items, list) else []
     items = [_respelled(item) for item in items if isinstance(item, dict)]
-    chosen = [item for item in items if label in (None, item.get("label"), item.get("name"))]
-    if not items:
-        raise InputError(f"{path}: holds no tariff.")
-    if len(chosen) != 1:
-        labels = listing([str(item.get("label") or item.get("name")) for item in chosen or items])
-        raise InputError(f"{path}: keep one tariff in the file, or choose one label of {labels}.")
     try:
-        return Rate.model_validate(chosen[0])
+        item, notes = chosen(items, label, revision)
+        return Rate.model_validate(item), notes
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))

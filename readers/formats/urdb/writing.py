@@ -1,81 +1,93 @@
 """A tariff as a URDB record."""
 
+from calendar import mdays
 from collections import defaultdict
-from collections.abc import Iterable
-from itertools import accumulate, zip_longest
 from typing import Any
 
 import numpy as np
 
 from ....billing import Charges, Tariff
-from ....billing.charges import CHARGED, FREE
+from ....billing.charges import CHARGED, FREE, NET_BILLING, RETAIL
+from ....billing.netting import export_prices
 from ....common.errors import InputError
 from ....market.units import DAYS_PER_MONTH
+from .departures import departures
 from .hours import periods_of
+from .tiers import blocks_of, written_tiers
 
-_NAMES = "energyperiodnames"  # our own addition, so that names survive a round trip
+# Our own additions, so that these survive a round trip.
+_NAMES, _AT_RETAIL = "energyperiodnames", "exportsatretail"
+_MOST_PERIODS = 36  # in PySAM
 _Steps = tuple[tuple[float, float], ...]  # a threshold, and how much the price rises there
 
 
 def to_urdb(tariff: Tariff) -> dict[str, Any]:
     """The tariff as a URDB record. Raises InputError if URDB cannot hold it."""
+    record = _record(tariff)
     remarks = [f"Hours are local time in {tariff.schedule.timezone}.", *tariff.warnings]
-    if holidays := tariff.schedule.holidays:
+    if tariff.charges.exports == RETAIL:
         remarks.append(
-            f"URDB has no holidays: those of this tariff ({', '.join(holidays)}) are billed "
-            "here as ordinary days."
+            "Exports are credited at the retail price at once. URDB has no such rule, and PySAM "
+            "carries a month's surplus forward."
         )
+    description = " ".join([*remarks, *departures(tariff, record)])
+    return {"name": tariff.name, "description": description, **record}
+
+
+def urdb_departures(tariff: Tariff) -> list[str]:
+    """What PySAM would bill otherwise, given `to_urdb(tariff)`."""
+    return departures(tariff, _record(tariff))
+
+
+def _record(tariff: Tariff) -> dict[str, Any]:
     charges, fixed = tariff.charges, float(tariff.fixed_charge)
     if charges.fixed_by_day:
         fixed = round(fixed / DAYS_PER_MONTH, 12)
-    optional = {
-        "fueladjustmentsmonthly": list(charges.adjustments or ()),
-        "demandwindow": charges.demand_minutes,
-    }
+    # PySAM ignores URDB's field for adjustments, so they go in the prices if there is room.
+    energy = _energy(tariff, charges.adjustments)
+    if charges.adjustments and len(energy[_NAMES]) > _MOST_PERIODS:
+        energy = _energy(tariff, None) | {"fueladjustmentsmonthly": list(charges.adjustments)}
+    window = charges.demand_minutes if charges.goes_by_demand else None
     return {
-        "name": tariff.name,
-        "description": " ".join(remarks),
-        **_energy(tariff),
+        **energy,
         "fixedchargefirstmeter": fixed,
         "fixedchargeunits": "$/day" if charges.fixed_by_day else "$/month",
         **_minimums(charges),
         **_demand(tariff),
-        **{key: value for key, value in optional.items() if value},
+        **({"demandwindow": window} if window else {}),
+        **_ratchet(charges),
+        **_exports(charges),
     }
 
 
-def _energy(tariff: Tariff) -> dict[str, Any]:
-    """A period for each product, and one more wherever its tiers change with the month."""
-    owners = periods_of(tariff.schedule, tariff.products)
+def _energy(tariff: Tariff, adjustments: tuple[float, ...] | None) -> dict[str, Any]:
+    """A period for each product, and one more wherever its blocks change with the month."""
+    owners, products = periods_of(tariff.schedule, tariff.products), tariff.products
+    paid = export_prices(tariff) * (tariff.charges.exports == NET_BILLING)
     periods, structure, names = owners.copy(), [], []
-    for place, (product, price) in enumerate(zip(tariff.products, tariff.prices, strict=True)):
-        months = defaultdict(list)
+    for place, (product, price) in enumerate(zip(products, tariff.prices, strict=True)):
+        first = len(structure)
         for month in np.flatnonzero((owners == place).any(axis=(0, 2))).tolist() or [0]:
-            tiers = tuple(t for t in tariff.charges.tiers if t.applies(product, month + 1))
-            months[tiers].append(month)
-        for count, (tiers, some) in enumerate(months.items(), 1):
-            if len(units := {tier.per for tier in tiers}) > 1:
-                raise InputError(f"URDB cannot hold both daily and monthly tiers for {product!r}.")
-            periods[(owners == place) & np.isin(range(12), some)[:, None]] = len(structure)
-            blocks = _blocks(float(price), ((tier.above, tier.rise) for tier in tiers))
-            unit = "kWh daily" if "day" in units else "kWh"
-            structure.append([block | {"unit": unit} for block in blocks])
-            names.append(product if count == 1 else f"{product} ({count})")
+            offered = [products[at] for at in np.unique(owners[:, month])]
+            tiers = [
+                t for t in tariff.charges.tiers if any(t.applies(p, month + 1) for p in offered)
+            ]
+            others = {"adj": adjustments and adjustments[month], "sell": float(paid[place])}
+            blocks = [
+                block | {key: value for key, value in others.items() if value}
+                for block in written_tiers(float(price), product, tiers, mdays[month + 1])
+            ]
+            if blocks not in structure[first:]:
+                structure.append(blocks)
+                count = len(structure) - first
+                names.append(product if count == 1 else f"{product} ({count})")
+            periods[:, month][owners[:, month] == place] = structure.index(blocks, first)
     return {
         "energyratestructure": structure,
         "energyweekdayschedule": periods[0].tolist(),
         "energyweekendschedule": periods[1].tolist(),
         _NAMES: names,
     }
-
-
-def _blocks(price: float, steps: Iterable[tuple[float, float]]) -> list[dict[str, Any]]:
-    rises = defaultdict(float)
-    for above, rise in sorted(steps):
-        rises[above] += rise
-    first = price + rises.pop(0, 0.0)
-    prices = accumulate(rises.values(), lambda last, rise: round(last + rise, 12), initial=first)
-    return [{"rate": p} | ({"max": end} if end else {}) for p, end in zip_longest(prices, rises)]
 
 
 def _demand(tariff: Tariff) -> dict[str, Any]:
@@ -92,7 +104,7 @@ def _demand(tariff: Tariff) -> dict[str, Any]:
     record: dict[str, Any] = {}
     if any(flat):
         seasons = list(dict.fromkeys(flat))
-        record["flatdemandstructure"] = [_blocks(0.0, steps) for steps in seasons]
+        record["flatdemandstructure"] = [blocks_of(0.0, steps) for steps in seasons]
         record["flatdemandmonths"] = [seasons.index(steps) for steps in flat]
         record["flatdemandunit"] = "kW"
     if timed:
@@ -100,22 +112,39 @@ def _demand(tariff: Tariff) -> dict[str, Any]:
         if masks.sum(axis=0).max() > 1:
             raise InputError("URDB cannot hold demand charges whose windows partly overlap.")
         periods = np.where(masks.any(axis=0), masks.argmax(axis=0) + 1, 0)
-        record["demandratestructure"] = [_blocks(0.0, steps) for steps in [(), *timed.values()]]
+        record["demandratestructure"] = [blocks_of(0.0, steps) for steps in [(), *timed.values()]]
         record["demandweekdayschedule"], record["demandweekendschedule"] = periods.tolist()
         record["demandrateunit"] = "kW"
     return record
 
 
+def _ratchet(charges: Charges) -> dict[str, Any]:
+    if not ((ratchet := charges.ratchet) and ratchet.share and charges.needs_billing_demand):
+        return {}
+    record: dict[str, Any] = {"lookbackpercent": ratchet.share, "lookbackrange": ratchet.lookback}
+    if ratchet.months:
+        record["lookbackmonths"] = [month in ratchet.months for month in range(1, 13)]
+    return record
+
+
+def _exports(charges: Charges) -> dict[str, Any]:
+    if charges.exports == NET_BILLING:
+        hourly = charges.netting_minutes == 60
+        return {"dgrules": "Net Billing Hourly" if hourly else "Net Billing Instantaneous"}
+    return {_AT_RETAIL: True} if charges.exports == RETAIL else {"dgrules": "Net Metering"}
+
+
 def _minimums(charges: Charges) -> dict[str, Any]:
-    """A record has room for one minimum. Any others go under the names that older versions had."""
+    """A record has room for one minimum. Others that can bind go under older versions' names."""
+    daily, monthly, annual = charges.daily_minimum, charges.minimum_charge, charges.annual_minimum
     stated = [
         (amount, unit, old_name)
-        for amount, unit, old_name in (
-            (charges.daily_minimum, "$/day", ""),
-            (charges.minimum_charge, "$/month", "minmonthlycharge"),
-            (charges.annual_minimum, "$/year", "annualmincharge"),
+        for amount, unit, old_name, binds in (
+            (daily, "$/day", "", 31 * daily > monthly),
+            (monthly, "$/month", "minmonthlycharge", monthly > 28 * daily),
+            (annual, "$/year", "annualmincharge", annual > max(12 * monthly, 365 * daily)),
         )
-        if amount
+        if binds
     ]
     if not stated:
         return {}

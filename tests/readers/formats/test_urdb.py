@@ -22,6 +22,9 @@ RECORD = {
     "fixedchargefirstmeter": 120,
     "fixedchargeunits": "$/year",
 }
+DEMAND = {"flatdemandstructure": [[{"rate": 5}]]}
+PER_KW = {"rate": 0.1, "max": 200, "unit": "kWh/kW"}
+METERED = {"exports": "net metering"}
 
 
 @pytest.fixture
@@ -90,8 +93,14 @@ def test_a_missing_rate_is_zero(load, blank):
         ({"demandreactivepowercharge": 0.4}, "reactive"),
         ({"demandReactPwrCharge": 0.4}, "reactive"),
         ({"coincidentRateStrux": [{"coincidentRateTiers": [{"rate": 3}]}]}, "coincident"),
-        ({"lookbackpercent": 0.8}, "ratchet"),
-        (with_tiers({"rate": 0.1, "max": 200, "unit": "kWh/kW"}, {"rate": 0.2}), "in kWh/kW"),
+        (DEMAND | {"lookbackpercent": 0.8}, "how far its ratchet looks back"),
+        (DEMAND | {"demandratchetpercentage": [0.8, 0] * 6}, "ratchet that differs by month"),
+        (with_tiers({"rate": 0.1, "max": 200, "unit": "kWh/hp"}, {"rate": 0.2}), "in kWh/hp"),
+        (with_tiers({"rate": 0.1, "max": 9}, {"rate": 0.2, "max": 99}), "last tier .* ends at 99"),
+        (with_tiers(PER_KW, {"rate": 0.2, "max": 9, "unit": "kWh"}, {}), "after a tier per kW"),
+        (with_tiers({"rate": 0.1, "sell": 0.04}), "sell.* state export_price"),
+        ({"dgrules": "Buy All Sell All"}, "billed as net billing"),
+        ({"dgrules": "Feed-in"}, "'Feed-in'; net metering was taken"),
         (with_tiers({"rate": 0.1}, {"rate": 0.2}), "lack rising limits"),
         ({"energyratestructure": [[{"max": 9}, {"rate": 1}], [{}]]}, "differ between periods"),
         ({"demandratestructure": [[{"rate": 5}]]}, "no schedule"),
@@ -118,14 +127,14 @@ def test_a_chosen_tier_replaces_the_others(load):
     record["energyratestructure"][0].append({"rate": 0.3})
     rate = load(record, tier=2)
     assert rate.prices.tolist() == [0.3, 0.1]
-    assert rate.charges == Charges(minimum_charge=5)
+    assert rate.charges == Charges(minimum_charge=5, **METERED)
     (warning,) = rate.warnings
     assert "tier 2" in warning
 
 
 def test_tiers_are_read_as_rises(load):
     blocks = [{"rate": 0.1, "max": 7, "unit": "kWh daily"}, {"rate": 0.15, "max": 20}]
-    rate = load(with_tiers(*blocks, {"rate": 0.1, "adj": 0.02, "max": 99}))
+    rate = load(with_tiers(*blocks, {"rate": 0.1, "adj": 0.02}))
     assert rate.charges.tiers == (
         Tier(above=7, rise=0.05, per="day"),
         Tier(above=20, rise=-0.03, per="day"),
@@ -143,7 +152,35 @@ def test_tiers_are_read_as_rises(load):
         ({"minCharge": 0.3, "minChargeUnits": "$/day"}, {"daily_minimum": 0.3}),
         ({"mincharge": 90, "minchargeunits": "$/year"}, {"annual_minimum": 90}),
         ({"fixedchargeunits": "$/day"}, {"fixed_by_day": True}),
-        ({"fuelAdjustmentsMonthly": [0.01, None] * 6}, {"adjustments": [0.01, 0] * 6}),
+        ({"dgRules": "Net Billing Hourly"}, {"netting_minutes": 60, "exports": "net billing"}),
+        (
+            {
+                "dgrules": "Net Billing Instantaneous",
+                "energyratestructure": [[{"sell": 0.1}], [{}]],
+            },
+            {"export_price": [0.1, 0], "exports": "net billing"},
+        ),
+        (
+            DEMAND | {"lookbackPercent": 0.8, "lookbackRange": 5, "lookbackMonths": [1, 0] * 6},
+            {
+                "demand_charges": [{"price": 5}],
+                "ratchet": {"share": 0.8, "lookback": 5, "months": range(1, 13, 2)},
+            },
+        ),
+        (
+            DEMAND | {"demandratchetpercentage": [60] * 12},
+            {"demand_charges": [{"price": 5}], "ratchet": {"share": 0.6}},
+        ),
+        (with_tiers(PER_KW, {"rate": 0.3}), {"tiers": [{"above": 200, "rise": 0.2, "per": "kW"}]}),
+        (
+            with_tiers({"rate": 0.2, "max": 900, "unit": "kWh"}, PER_KW, {"rate": 0.05}),
+            {
+                "tiers": [
+                    {"above": 900, "rise": -0.1, "within": 200},
+                    {"above": 200, "rise": -0.05, "per": "kW"},
+                ]
+            },
+        ),
         (
             {
                 "flatDemandStrux": [{"flatDemandTiers": [{"max": 10}, {"rate": 4}]}],
@@ -155,7 +192,7 @@ def test_tiers_are_read_as_rises(load):
 )
 def test_each_charge_is_read_and_written(load, fields, charges):
     rate = load(RECORD | fields)
-    assert rate.charges == Charges(**charges) == load(to_urdb(rate)).charges
+    assert rate.charges == Charges(**METERED | charges) == load(to_urdb(rate)).charges
 
 
 def test_stated_charges_bill_the_same_after_a_round_trip(load):
@@ -163,8 +200,10 @@ def test_stated_charges_bill_the_same_after_a_round_trip(load):
         tiers=[
             {"above": 300, "rise": 0.05, "months": [7]},
             {"above": 500, "rise": 0.02},
+            {"above": 20, "rise": 0.03, "per": "day", "months": [2, 7]},
             {"above": 500, "rise": 0.01, "products": ["peak"]},
         ],
+        adjustments=[0.01, 0, -0.02] * 4,
         demand_charges=[
             {"price": 3},
             {"price": 2, "above": 4, "windows": [{"months": [6, 7]}]},
@@ -180,7 +219,7 @@ def test_stated_charges_bill_the_same_after_a_round_trip(load):
 @pytest.mark.parametrize(
     "charges",
     [
-        {"tiers": [{"above": 9, "rise": 0.1, "per": per} for per in ("day", "month")]},
+        {"tiers": [{"above": 9, "rise": 0.1, "per": per} for per in ("kW", "month")]},
         {"demand_charges": [{"price": 1, "windows": [{"hours": h}]} for h in ("7-12", "9-14")]},
     ],
 )
@@ -217,6 +256,46 @@ def test_unusable_records_are_refused(load, record, message):
 def test_a_schedule_finer_than_urdbs_is_refused(window):
     with pytest.raises(InputError, match="URDB cannot hold"):
         to_urdb(tariff(**window))
+
+
+def test_monthly_adjustments_are_read(load):
+    rate = load(RECORD | {"fuelAdjustmentsMonthly": [0.01, None] * 6})
+    assert rate.charges.adjustments == (0.01, 0) * 6
+
+
+REVISIONS = [
+    RECORD | {"startdate": start, "fixedchargefirstmeter": 12 * charge}
+    for start, charge in (("2024-01-01T00:00:00Z", 10), (1672531200, 8), ("2199-01-01", 99))
+]
+
+
+@pytest.mark.parametrize(
+    ("revision", "charge"), [(None, 10), ("2023-12-31", 8), ("2200-01-01", 99)]
+)
+def test_the_revision_in_force_is_taken(load, revision, charge):
+    rate = load([*REVISIONS, RECORD | {"label": "xyz"}], label="abc", revision=revision)
+    assert rate.fixed_charge == pytest.approx(charge)
+    assert any("That of 2024-01-01 was taken" in note for note in rate.warnings) == (not revision)
+
+
+def test_revisions_with_labels_of_their_own_need_a_date(load):
+    records = [each | {"label": str(at), "name": "E-1"} for at, each in enumerate(REVISIONS)]
+    assert load(records, revision="2023-06-01").fixed_charge == pytest.approx(8)
+    with pytest.raises(InputError, match="choose one label"):
+        load(records)
+
+
+@pytest.mark.parametrize(
+    ("records", "revision", "message"),
+    [
+        (REVISIONS, "2020-01-01", "one of '2023-01-01', '2024-01-01'"),
+        (REVISIONS, "last", "give a date"),
+        ([RECORD, REVISIONS[0]], None, "startdate of their own"),
+    ],
+)
+def test_a_revision_that_cannot_be_told_is_refused(load, records, revision, message):
+    with pytest.raises(InputError, match=message):
+        load(records, revision=revision)
 
 
 def test_holidays_are_noted_on_export():
