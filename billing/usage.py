@@ -1,6 +1,6 @@
 """Billing determinants: all that a tariff needs to know of a load."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import gcd
 from typing import Self
@@ -61,6 +61,15 @@ class Usage:
         """With the same change to every array that has a row for each customer."""
         arrays = {name: getattr(self, name) for name in _BY_CUSTOMER}
         return replace(self, **{k: change(v) for k, v in arrays.items() if v is not None})
+
+
+def stacked(parts: Sequence[Usage]) -> Usage:
+    """The customers of each, which were measured alike over the same months."""
+    if any(part.exported is not None for part in parts):
+        none = [replace(part, exported=np.zeros_like(part.kwh)) for part in parts]
+        parts = [b if a.exported is None else a for a, b in zip(parts, none, strict=True)]
+    names = [name for name in _BY_CUSTOMER if getattr(parts[0], name) is not None]
+    return replace(parts[0], **{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
 
 
 def measure(tariff: Tariff, load: Load, min_coverage: float = MIN_COVERAGE) -> Usage:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..billing.charges import NET_BILLING
 from ..billing.payers import Payers, joint_use
 from ..billing.sample import Sample
 from ..billing.tariff import is_timed
-from ..billing.usage import USUAL_DEMAND_MINUTES, Usage, measure
+from ..billing.usage import USUAL_DEMAND_MINUTES, Usage, measure, stacked
 from ..common.arrays import Array
 from ..common.memo import memoised
 from ..market import InputError, Schedule
@@ -23,6 +24,7 @@ from ..market.values.customer_noise import CustomerNoise
 from ..readers.attributes import Attributes
 from ..readers.cells.table import counted, listing, squash
 from ..readers.days.customers import daily_use, mean_days
+from ..readers.load import MeterLoads, reading_lengths
 from ..readers.record import MeterRecord
 from ..scenario.scenario import Scenario
 from .charge_notes import charge_notes
@@ -55,7 +57,7 @@ class Billable(NamedTuple):
 
 
 def billable(
-    scenario: Scenario, records: Records, meters: MeterRecord, old: Tariff, new: Tariff
+    scenario: Scenario, records: Records, meters: MeterLoads, old: Tariff, new: Tariff
 ) -> Billable:
     blurred = [*_check_resolution(meters, old), *_check_resolution(meters, new)]
     weighting, least = weighting_of(scenario, records, meters.names), scenario.bills.min_coverage
@@ -66,7 +68,7 @@ def billable(
         *dict.fromkeys([*blurred, *undated, *unlisted]),
         *charge_notes(old, new, before, after),
         *coverage_notes(meters, weighting.weights, before.coverage, least),
-        *meters.readings.warnings,
+        *meters.warnings,
         *weighting.notes,
     ]
     return Billable(old, new, before, after, weighting, notes)
@@ -76,7 +78,9 @@ def billed_by_month(scenario: Scenario, records: Records, old: Tariff, new: Tari
     """The meters that have a month to bill."""
     meters = needed(records.meters)
     assert meters is not None
-    old, new, before, after, weighting, notes = billable(scenario, records, meters, old, new)
+    old, new, before, after, weighting, notes = billable(
+        scenario, records, loads_of(meters), old, new
+    )
     joint = _joint_use(meters, _Metering.of(old), _Metering.of(new), scenario.bills.min_coverage)
     payers = Payers(weighting.weights, before, after, joint)
     names = tuple(name for name, kept in zip(meters.names, payers.billed, strict=True) if kept)
@@ -128,8 +132,16 @@ class _Metering(NamedTuple):
 
 
 @memoised
-def _usage(meters: MeterRecord, metering: _Metering, least: float) -> Usage:
-    return measure(metering.tariff, meters.by_meter, least)
+def loads_of(meters: MeterRecord) -> MeterLoads:
+    readings, batches = meters.readings, partial(tuple, [meters.by_meter])
+    lengths, rows = reading_lengths(readings), np.arange(len(meters.names))
+    return MeterLoads(readings.name, meters.names, lengths, readings.warnings, batches, rows)
+
+
+@memoised
+def _usage(meters: MeterLoads, metering: _Metering, least: float) -> Usage:
+    usage = stacked([measure(metering.tariff, load, least) for load in meters.batches()])
+    return usage.mapped(lambda values: values[meters.rows])
 
 
 @memoised
@@ -138,24 +150,22 @@ def _joint_use(meters: MeterRecord, old: _Metering, new: _Metering, least: float
 
 
 @memoised
-def _reading_minutes(meters: MeterRecord) -> float:
-    """The usual length of a reading, which the load for billing may have split."""
-    series = meters.readings.series
-    return float(np.median(series.ends - series.starts)) / 60
-
-
-@memoised
-def _mean_load(meters: MeterRecord, weights: tuple[float, ...], zone: str) -> HourlyLoad:
+def _mean_load(meters: MeterLoads, weights: tuple[float, ...], zone: str) -> HourlyLoad:
     """The mean of those read, so that a gap does not pass for a low load."""
-    load, shares = meters.by_meter, np.array(weights)
-    read = np.isfinite(load.kwh)
-    mean = shares @ np.where(read, load.kwh, 0) / np.maximum(shares @ read, 1e-300)
+    by_row, first, sums, load = dict(zip(meters.rows.tolist(), weights, strict=True)), 0, 0, None
+    for load in meters.batches():
+        shares = np.array([by_row.get(first + row, 0.0) for row in range(len(load.kwh))])
+        read = np.isfinite(load.kwh)
+        sums = sums + np.array([shares @ np.where(read, load.kwh, 0), shares @ read])
+        first += len(shares)
+    assert load and isinstance(sums, np.ndarray)
+    mean = sums[0] / np.maximum(sums[1], 1e-300)
     times = pd.date_range(load.start, periods=len(mean), freq=pd.Timedelta(minutes=load.minutes))
     return HourlyLoad(times.tz_convert(zone), mean, round(load.minutes))
 
 
 def _with_own_events(
-    tariff: Tariff, meters: MeterRecord, weights: Array
+    tariff: Tariff, meters: MeterLoads, weights: Array
 ) -> tuple[Tariff, list[str]]:
     """A tariff with event days that fall in the record of these meters, and notes on them."""
     schedule = tariff.schedule
@@ -182,13 +192,13 @@ def _own_calendar(
     return schedule, ()
 
 
-def _check_resolution(meters: MeterRecord, tariff: Tariff) -> list[str]:
+def _check_resolution(meters: MeterLoads, tariff: Tariff) -> list[str]:
     """Refuse readings that are too long to bill on a tariff, and warn of those that blur it."""
-    charges, schedule, minutes = tariff.charges, tariff.schedule, _reading_minutes(meters)
+    charges, schedule, minutes = tariff.charges, tariff.schedule, meters.minutes
     timed = is_timed(tariff)
     if minutes > 60 and (timed or charges.goes_by_demand):
         raise InputError(
-            f"{meters.readings.name}: readings of {minutes / 60:g} hours are too long for the "
+            f"{meters.name}: readings of {minutes / 60:g} hours are too long for the "
             f"time-of-use prices or demand charges of {tariff.name}; give readings by the hour or "
             "finer."
         )
@@ -239,12 +249,12 @@ def weighting_of(scenario: Scenario, records: Records, meters: Sequence[str]) ->
     return Weighting(weights, column, attributes, notes)
 
 
-def coverage_notes(meters: MeterRecord, weights: Array, coverage: Array, least: float) -> list[str]:
+def coverage_notes(meters: MeterLoads, weights: Array, coverage: Array, least: float) -> list[str]:
     """What became of months with gaps. Refuses a record that has no month to bill."""
     billed, notes = coverage >= least, []
     if not weights[billed.any(axis=1)].any():
         raise InputError(
-            f"{meters.readings.name}: no meter has {least:.0%} of a calendar month; the most is "
+            f"{meters.name}: no meter has {least:.0%} of a calendar month; the most is "
             f"{coverage.max():.1%}. Give a longer record, or lower bills.min_coverage."
         )
     if scaled := (billed & (coverage < 1)).sum():

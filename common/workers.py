@@ -15,6 +15,15 @@ from .errors import InputError, RatestepError
 from .releases import on_release, same_release_everywhere
 
 T = TypeVar("T")
+MAX_JOBS = 256
+
+
+def check_workers(jobs: int | None, scheduler: str | None) -> None:
+    """Before long work, or work so short that it would never call on them."""
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"jobs is {jobs}; give 1 to {MAX_JOBS}.")
+    if scheduler:
+        _dask_client(scheduler).close()
 
 
 def map_unordered(
@@ -47,7 +56,7 @@ def map_unordered(
             )
             raise InputError(
                 f"lost {lost} ({type(error).__name__}: {error}). Check it, and that every worker "
-                "has this release; the same command then resumes from the finished runs."
+                "has this release; then run it again. A study resumes from the finished runs."
             ) from None
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib remarks on abandoned tasks

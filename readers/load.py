@@ -1,14 +1,47 @@
 """Each meter's own interval readings, for billing."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from ..billing import Load
+from ..common.arrays import Index
 from ..common.errors import InputError
 from .readings import Readings
 
 MAX_INTERVALS = 200_000_000  # of all meters together, at 8 bytes each
 _BLOCK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class MeterLoads:
+    """Every meter's load in the same intervals, which need not all be in memory at once.
+
+    Attributes:
+        name: Of the file.
+        lengths: How many readings there are of each length in seconds. A load may have split them.
+        batches: Gives the loads, some meters at a time.
+        rows: Each name's place among the rows of all the batches.
+    """
+
+    name: str
+    names: list[str]
+    lengths: pd.Series
+    warnings: tuple[str, ...]
+    batches: Callable[[], Iterable[Load]]
+    rows: Index
+
+    @property
+    def minutes(self) -> float:
+        """The median length of a reading."""
+        reached = self.lengths.sort_index().cumsum()
+        return float(reached.index[reached >= reached.max() / 2][0]) / 60
+
+
+def reading_lengths(readings: Readings) -> pd.Series:
+    return pd.Series(readings.series.ends - readings.series.starts).value_counts()
 
 
 def load_of(readings: Readings) -> Load:

@@ -9,7 +9,7 @@ from uuid import uuid4
 from ...case.parts import Parts, ProcessFunction, listed_processes
 from ...case.records import read_records
 from ...common.progress import task
-from ...common.workers import map_unordered
+from ...common.workers import MAX_JOBS, map_unordered
 from ...market import Cost, Demand, Estimator, InputError, Policy
 from ...scenario.scenario import Scenario
 from ...scenario.toml import load_scenario
@@ -20,7 +20,6 @@ from .grid import Cell, described, lay_out
 from .one_run import Run, run_batch
 from .study import Study, study_of
 
-MAX_JOBS = 256
 _BATCH = 5  # runs to a task: enough to hide the cost of sending it, and little to lose to a kill
 
 

@@ -130,7 +130,7 @@ def written_tiers(
             "first of those."
         )
     # PySAM sees limits per kW only if the first block has one, so that block heads its parts.
-    inner = [block | {"unit": units[0]} for block in blocks_of(price, plain)]
+    inner = blocks_of(price, plain)
     first, *outer = blocks_of(inner[-1]["rate"], [(cap, 0.0), *per_kw])
     heading, *outer = (block | {"unit": _UNITS["kW"]} for block in [first | {"rate": 0.0}, *outer])
-    return [heading, *inner, *outer]
+    return [heading, *(block | {"unit": units[0]} for block in inner), *outer]

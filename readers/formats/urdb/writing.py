@@ -1,6 +1,6 @@
 """A tariff as a URDB record."""
 
-from calendar import mdays
+from calendar import monthrange
 from collections import defaultdict
 from typing import Any
 
@@ -75,7 +75,9 @@ def _energy(tariff: Tariff, adjustments: tuple[float, ...] | None) -> dict[str, 
             others = {"adj": adjustments and adjustments[month], "sell": float(paid[place])}
             blocks = [
                 block | {key: value for key, value in others.items() if value}
-                for block in written_tiers(float(price), product, tiers, mdays[month + 1])
+                for block in written_tiers(
+                    float(price), product, tiers, monthrange(2001, month + 1)[1]
+                )
             ]
             if blocks not in structure[first:]:
                 structure.append(blocks)

@@ -1,0 +1,1 @@
+"""More readings than memory holds, understood some meters at a time."""

@@ -1,0 +1,208 @@
+"""Every meter's load, from files of any size and in any order."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from math import gcd
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...billing import Load
+from ...common.arrays import Array, Index
+from ...common.errors import InputError
+from ...common.progress import task
+from ...common.workers import map_unordered
+from ..cells.columns import FILE_COLUMN
+from ..cells.table import Table, fold, listing
+from ..load import MAX_INTERVALS, MeterLoads, load_of, reading_lengths
+from ..readings import Readings, interpret
+from ..source import DataSource
+from .notes import merged
+from .pieces import cells_in, pieces
+from .sorting import Sorted
+from .spill import Spill
+
+AT_ONCE_CELLS = 9_000_000
+_SAMPLE_CELLS = 2_000_000
+_BLOCK_INTERVALS = 4_000_000
+_SPARSEST = 100  # intervals for each reading
+_DETECTED = ("time", "end", "demand", "date_order", "stamps")
+
+
+class _Batch(NamedTuple):
+    """All but the load of some meters. `spans` is when it starts and ends, and its step."""
+
+    names: list[str]
+    kwh: Array
+    spans: tuple[int, int, int]
+    lengths: pd.Series
+    detected: dict[str, Any]
+    notes: tuple[str, ...]
+
+
+class _Layout(NamedTuple):
+    """As `Sorted` takes it, and what had to be assumed."""
+
+    keys: Sequence[str]
+    wide: Sequence[str] = ()
+    notes: tuple[str, ...] = ()
+
+
+def is_large(source: DataSource) -> bool:
+    return cells_in(source) > AT_ONCE_CELLS
+
+
+def read_in_batches(
+    source: DataSource, section: str, zone: str, jobs: int | None, scheduler: str | None
+) -> MeterLoads | None:
+    """None if the rows are all one meter's, and so cannot be parted.
+
+    Workers are sent the rows themselves, and need not see the files.
+    """
+    with closing(pieces(source, section)) as tables:
+        if (first := next(tables, None)) is None or not (layout := _layout(first, source, zone)):
+            return None
+        meter = tuple(layout.keys) if len(layout.keys) != 1 else layout.keys[0]
+        told = source if layout.wide else source.model_copy(update={"meter": meter})
+        each = (replace(table, source=told) for table in chain([first], tables))
+        rows = Sorted(each, layout.keys, layout.wide)
+    del first, each
+    spill, done = Spill(), dict[int, tuple[_Batch, int]]()
+    tasks = ((number, table, zone) for number, table in enumerate(rows))
+    with task("Checking the readings, some meters at a time", len(rows), lambda: len(done)):
+        for number, batch, kwh in map_unordered(_read, tasks, jobs, scheduler):
+            done[number] = batch, spill.add(pa.table({"kwh": kwh.ravel()}))
+    batches, places = zip(*(done[number] for number in range(len(rows))), strict=True)
+    if meter == FILE_COLUMN and not (source.meter or _overlap(batches)):
+        return None
+    return _joined(str(source.file), section, batches, [*rows.notes, *layout.notes], spill, places)
+
+
+def _overlap(batches: Sequence[_Batch]) -> bool:
+    """Files for the same times are meters. Files that follow one another are one meter's."""
+    starts, ends, _ = zip(*(batch.spans for batch in batches), strict=True)
+    read = sum(batch.lengths.to_numpy() @ batch.lengths.index.to_numpy() for batch in batches)
+    return read > 1.25 * (max(ends) - min(starts))
+
+
+def _layout(table: Table, source: DataSource, zone: str) -> _Layout | None:
+    """Which columns tell the meters apart, as stated or as the first rows show."""
+    if source.meter:
+        return _Layout([table.find("meter", name) for name in _listed(source.meter)])
+    sample = _sample(table, source, zone)
+    if found := sample.source.meter:
+        return _Layout(_listed(found))
+    if len(sample.meters) > 1 and {*sample.meters} <= {*table.names}:
+        times = [*_listed(sample.source.time), *_listed(sample.source.end)]
+        others = {*table.names} - {*times, *sample.meters, FILE_COLUMN}
+        note = f"Did not count {listing(sorted(others))} among the meters."
+        return _Layout(times, sample.meters, (note,) * bool(others))
+    if len(sample.meters) == 1 and source.meter is None and FILE_COLUMN in table.names:
+        note = f'Took the files as a meter each; otherwise set {table.key("meter")} to "".'
+        return _Layout([FILE_COLUMN], (), (note,))
+    return None
+
+
+def _listed(columns: str | Sequence[str] | None) -> list[str]:
+    return [columns] if isinstance(columns, str) else [*(columns or ())]
+
+
+def _sample(table: Table, source: DataSource, zone: str) -> Readings:
+    """The first days may leave the order of day and month open, which does not matter here."""
+    table = table.keep(np.arange(len(table)) <= _SAMPLE_CELLS // len(table.names))
+    errors = []
+    for order in [source.date_order] if source.date_order else [None, "dmy", "mdy"]:
+        tried = source.model_copy(update={"date_order": order})
+        try:
+            return interpret(replace(table, source=tried, notes=[]), tried, (), zone)
+        except InputError as error:
+            errors.append(error)
+    raise InputError(
+        f"{errors[0]} Only the first rows were read, to find the meters; to skip that, name their "
+        f"column in {table.key('meter')}."
+    )
+
+
+def _read(number: int, table: Table, zone: str) -> tuple[int, _Batch, Array]:
+    source = table.source
+    assert isinstance(source, DataSource)
+    readings = interpret(table, source, (), zone)
+    load = load_of(readings)
+    start, step = int(load.start.timestamp()), round(60 * load.minutes)
+    spans = start, start + step * load.kwh.shape[1], step
+    detected = {key: getattr(readings.source, key) for key in _DETECTED if not getattr(source, key)}
+    kwh, lengths = np.nansum(load.kwh, axis=1), reading_lengths(readings)
+    return (
+        number,
+        _Batch(readings.meters, kwh, spans, lengths, detected, readings.warnings),
+        load.kwh,
+    )
+
+
+def _joined(
+    name: str,
+    section: str,
+    batches: Sequence[_Batch],
+    notes: list[str],
+    spill: Spill,
+    places: Sequence[int],
+) -> MeterLoads:
+    for key in _DETECTED:
+        if len(found := {str(v) for batch in batches if (v := batch.detected.get(key))}) > 1:
+            raise InputError(
+                f"{name}: {section}.{key} seems to be {listing(sorted(found))} for different "
+                "meters; set it, or bill them apart."
+            )
+    names = [each or "customer" for batch in batches for each in batch.names]
+    order = sorted(range(len(names)), key=lambda row: fold(names[row]))
+    notes = [*notes, *(note for batch in batches for note in batch.notes)]
+    if (total := _total(names, np.concatenate([b.kwh for b in batches]), notes)) is not None:
+        order.remove(total)
+    lengths = pd.concat([batch.lengths for batch in batches]).groupby(level=0).sum()
+    starts, ends, steps = zip(*(batch.spans for batch in batches), strict=True)
+    step = gcd(*steps, *(start - min(starts) for start in starts))
+    count = (max(ends) - min(starts)) // step
+    if count * len(names) > max(MAX_INTERVALS, _SPARSEST * lengths.sum()):
+        raise InputError(
+            f"{name}: {len(names):,} meters by {count:,} intervals of {step / 60:g} minutes is "
+            f"over {_SPARSEST} times the readings; look for a mistyped date, or bill the meters "
+            "with the shortest readings apart."
+        )
+    loads = partial(_on_one_clock, batches, spill, places, (min(starts), max(ends), step))
+    kept: Index = np.array(order)
+    return MeterLoads(name, [names[row] for row in order], lengths, merged(notes), loads, kept)
+
+
+def _total(names: list[str], kwh: Array, notes: list[str]) -> int | None:
+    """No batch can see that one meter is the sum of all the others."""
+    top = int(kwh.argmax())
+    gap = abs(kwh.sum() - 2 * kwh[top]) / kwh[top] if len(kwh) > 3 and kwh[top] > 0 else 1
+    if gap < 1e-4:
+        notes.append(f"Left out {names[top]!r}: a total of the other meters.")
+        return top
+    if gap < 0.05:
+        notes.append(
+            f"{names[top]!r} is close to the sum of the other meters, and was billed as a "
+            "customer; if it is their total, take it out."
+        )
+    return None
+
+
+def _on_one_clock(
+    batches: Sequence[_Batch], spill: Spill, places: Sequence[int], spans: tuple[int, int, int]
+) -> Iterator[Load]:
+    """The loads in the same intervals, as they would be if all had been read at once."""
+    first, last, step = spans
+    origin, count = pd.Timestamp(first, unit="s", tz="UTC"), (last - first) // step
+    for batch, place in zip(batches, places, strict=True):
+        start, end, own = batch.spans
+        kwh = spill[place]["kwh"].to_numpy().reshape(len(batch.names), -1)
+        margins = [(0, 0), ((start - first) // step, (last - end) // step)]
+        for block in np.array_split(kwh, min(len(kwh) * count // _BLOCK_INTERVALS + 1, len(kwh))):
+            split = (block / (own // step)).repeat(own // step, axis=1) if own > step else block
+            yield Load(np.pad(split, margins, constant_values=np.nan), origin, step / 60)
