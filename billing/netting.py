@@ -38,8 +38,8 @@ def export_prices(tariff: Tariff) -> Array:
 
 def _rolled_over(tariff: Tariff, usage: Usage) -> Netted:
     """A product's surplus kWh count against its later months, and are sold at the true-up."""
-    heirs = np.eye(len(tariff.products))[_heirs(tariff.schedule, tariff.products)]
-    bought, sold = np.zeros((2, *usage.kwh.shape))
+    heirs = np.eye(len(tariff.products))[_heirs(tariff.schedule, tariff.products)]  # pyright: ignore[reportArgumentType]
+    bought, sold = np.zeros_like(usage.kwh), np.zeros_like(usage.kwh)
     bank, true_ups = np.zeros_like(bought[:, 0]), usage.settles
     for month, number in enumerate(usage.month_numbers):
         net = usage.kwh[:, month] - bank

@@ -38,7 +38,7 @@ class Payers:
 
     @property
     def billed(self) -> Mask:
-        return self.new.billed.any(axis=1)
+        return self.new.billed.sum(axis=1) > 0
 
     @property
     def export(self) -> bool:

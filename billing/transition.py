@@ -24,6 +24,7 @@ class Transition:
         itemised: Some bill is more than use × prices and a fixed charge.
         redesigned: The new tariff has other charges of its own.
         exporting: Some of the customers send energy to the grid.
+        design: The prices that the new tariff states, if any, as averages and after any scaling.
     """
 
     prices: Array
@@ -35,6 +36,7 @@ class Transition:
     itemised: bool = False
     redesigned: bool = False
     exporting: bool = False
+    design: Array | None = None
 
     @cached_property
     def changes(self) -> list[int]:

@@ -1,12 +1,13 @@
 """A scenario's tariffs as its market sees them: average prices, and a path of other charges."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..billing import Tariff
-from ..billing.payers import average_prices
+from ..billing.payers import Payers, average_prices
 from ..billing.sample import Sample
 from ..billing.transition import Transition
 from ..common.arrays import Array
@@ -15,9 +16,10 @@ from ..market.values.sales import EVERYONE
 from ..scenario.scenario import Scenario
 from ..scenario.tables.tariffs import NewTariff
 from .charge_notes import differ_in_exports
+from .design import itemised_design, linear_design
 from .records import Records, attempt, needed
 from .sampling import billed_by_mean_day, billed_by_month
-from .tariffs import old_tariff, posted_tariff
+from .tariffs import old_tariff, posted_tariff, stated_new_tariff
 from .typical import typical_payers
 
 _MOST_ROUNDS = 30
@@ -46,7 +48,7 @@ def billing_of(
     """`sales_at` gives each class's daily sales at today's prices, which depend on them in turn."""
     redesigned = bool((stated := scenario.new_tariff) and (stated.urdb or stated.stated_charges))
     if not (scenario.old_tariff or redesigned):
-        return _linear(scenario, records, counts)
+        return _linear(scenario, records, counts, sales_at)
     if scenario.limits.competitor:
         raise InputError("limits.competitor works with linear tariffs only; remove it.")
     old = old_tariff(scenario, records)
@@ -62,11 +64,36 @@ def billing_of(
     fixed, switch = _fixed_charges(scenario, old.fixed_charge, new.fixed_charge)
     exporting = any(each.export for each in payers)
     transition = Transition(prices, fixed, switch, old, new, rises, True, redesigned, exporting)
+
+    def payers_from(tariff: Tariff) -> list[Payers]:
+        if tariff is old:
+            return payers
+        if metered:
+            return _metered(scenario, records, tariff, new)
+        sales = sales_at(prices).items()
+        return [typical_payers(scenario, tariff, new, sold, counts.get(c)) for c, sold in sales]
+
+    if stated and stated.has_prices:
+        design = itemised_design(
+            stated.revenue, old, stated_new_tariff(scenario, records), payers_from
+        )
+        transition = replace(transition, design=design)
     notes = [*old.warnings, *new.warnings, *_cautions(scenario, old, new, prices, bool(metered))]
     return Billing(transition, samples, meters, notes)
 
 
-def _linear(scenario: Scenario, records: Records, counts: Mapping[str, float | None]) -> Billing:
+def _metered(scenario: Scenario, records: Records, old: Tariff, new: Tariff) -> list[Payers]:
+    payers = billed_by_month(scenario, records, old, new).payers
+    assert payers
+    return [payers]
+
+
+def _linear(
+    scenario: Scenario,
+    records: Records,
+    counts: Mapping[str, float | None],
+    sales_at: Callable[[Array], Mapping[str, Array]],
+) -> Billing:
     prices, today = np.array(scenario.tariff.prices), scenario.tariff.fixed_charge
     stated = scenario.new_tariff and scenario.new_tariff.fixed_charge
     fixed, switch = {0: today}, 0
@@ -78,6 +105,17 @@ def _linear(scenario: Scenario, records: Records, counts: Mapping[str, float | N
     transition = Transition(prices, fixed, switch, old, new, 0 * prices)
     meters = attempt(billed_by_mean_day, scenario, records) if records.meters else None
     samples = {EVERYONE: meters} if isinstance(meters, Sample) and EVERYONE in counts else {}
+    if (table := scenario.new_tariff) and table.prices:
+        design = None
+        if table.revenue and samples and old and new and not scenario.limits.competitor:
+            # By calendar month where the readings allow, so that `bills` has the same prices.
+            by_month = attempt(_metered, scenario, records, old, new)
+            if not isinstance(by_month, InputError):
+                final = stated_new_tariff(scenario, records)
+                design = itemised_design(table.revenue, old, final, lambda _: by_month)
+        if design is None:
+            design = linear_design(scenario, transition, samples.get(EVERYONE), counts, sales_at)
+        transition = replace(transition, design=design)
     return Billing(transition, samples, meters, [])
 
 

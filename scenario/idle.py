@@ -83,6 +83,11 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             ["rebound.share"],
             "without a [schedule], and interval readings in [data]",
         ),
+        (
+            not (scenario.new_tariff and scenario.new_tariff.has_prices),
+            ["new_tariff.revenue"],
+            "outside `ratestep bills`, unless new_tariff.prices are stated",
+        ),
         (not world.outliers, ["world.outlier_size"], "without world.outliers"),
         (not (world.noise or world.common_noise), ["world.persistence"], "without noise"),
         (

@@ -3,7 +3,7 @@
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_serializer, model_validator
 
@@ -66,6 +66,11 @@ class FixedStep(Section):
 
 class NewTariff(_StatedTariff):
     fixed_charge: Charge | Annotated[list[FixedStep], Field(min_length=1)] | None = None
+    revenue: Annotated[float, Field(gt=0, le=1e15)] | Literal["today"] | None = None
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(self.prices or self.urdb)
 
     @model_validator(mode="after")
     def _check_path(self) -> Self:
