@@ -229,7 +229,7 @@ def bills(
         Argument(metavar="[SCENARIO]", help="A scenario, in place of the first four options."),
     ] = None,
     meters: Annotated[
-        Path | None, Option(metavar="FILE", help="Interval readings of any number of meters.")
+        Path | None, Option(metavar="FILE", help="Interval readings: a file, or a folder of them.")
     ] = None,
     old: Annotated[Path | None, Option(metavar="URDB.json", help="Today's tariff.")] = None,
     new: Annotated[Path | None, Option(metavar="URDB.json", help="The new tariff.")] = None,
@@ -251,6 +251,10 @@ def bills(
     demand: DemandColumn = None,
     unit: Unit = None,
     stamps: Stamps = None,
+    jobs: Annotated[int, Option(help="Local workers, to read large files.")] = 1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Read them on the Dask cluster at this address.")
+    ] = None,
     settings: Settings = None,
     out: Out = None,
     xlsx: Xlsx = False,
@@ -280,7 +284,8 @@ def bills(
             schedule__timezone=timezone,
         )
         scenario = sim.load_scenario(source, keys) if source else scenario_for_bills(keys)
-        deliver(sim.compare_bills(scenario), out or OUT / "bills", as_json, xlsx=xlsx)
+        result = sim.compare_bills(scenario, jobs=jobs, scheduler=scheduler)
+        deliver(result, out or OUT / "bills", as_json, xlsx=xlsx)
 
 
 @app.command()

@@ -188,6 +188,12 @@ def billing(customers: int) -> Iterator[Row]:
     yield "10× the customers", "1×", "CPU s", bills["tenfold_seconds"], bills["seconds"]
 
 
+def whole_utility() -> Iterator[Row]:
+    (few, _), (many, peak) = map(benchmark_bills.whole_command, (2000, 20_000))
+    yield "ratestep bills, 20,000 meter-years", "2,000", "CPU s", many, few
+    yield "ratestep bills, 20,000 meter-years", "2 GB", "MB", peak, 2000
+
+
 def measure(quick: bool) -> pd.DataFrame:
     repeats = 1 if quick else 7
     with tempfile.TemporaryDirectory() as name:
@@ -199,6 +205,7 @@ def measure(quick: bool) -> pd.DataFrame:
         ]
         if not quick:  # these start new processes, which is never quick
             rows += [*studies(100), *commands(repeats), *windows(Path(name)), *reading()]
+            rows += whole_utility()
     table = pd.DataFrame(rows, columns=COLUMNS)
     return table.assign(ratio=table["ours"] / table["yardstick"])
 

@@ -1,20 +1,28 @@
 """How fast are bills worked out, against NREL's PySAM? Times are CPU seconds.
 
-Run: python experiments/benchmark_bills.py [CUSTOMERS]
+And how does `ratestep bills` grow with the meters in a file?
+
+Run: python experiments/benchmark_bills.py [CUSTOMERS [METERS...]]
 """
 
 import json
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from functools import partial
 from importlib.util import find_spec
 from io import StringIO
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from benchmark_reader import TIMED
+from pyarrow import parquet
 
 from ratestep.billing import Charges, DemandCharge, Hours, Load, Tariff, Tier, monthly_bills
 from ratestep.market import Schedule, Window
@@ -88,5 +96,39 @@ def measure(customers: int = 1000) -> dict[str, float]:
     return {"seconds": seconds, "tenfold_seconds": tenfold, "pysam_seconds": yardstick}
 
 
+def write_meters(path: Path, meters: int) -> None:
+    """A year of hours, a week of all meters at a time, so that no meter's rows lie together."""
+    random, hours = np.random.default_rng(0), pd.date_range(START, periods=8760, freq="h")
+    sizes, names = random.uniform(0.05, 0.8, meters), pa.array(f"m{n:06}" for n in range(meters))
+    schema = pa.schema({"meter": pa.string(), "time": pa.array(hours).type, "kWh": pa.float64()})
+    with parquet.ParquetWriter(path, schema) as file:
+        for first in range(0, len(hours), 168):
+            week = pa.array(hours[first : first + 168])
+            when, who = np.indices((len(week), meters)).reshape(2, -1)
+            kwh = random.gamma(2, sizes[who]).round(3)
+            file.write_table(pa.table([names.take(who), week.take(when), kwh], schema=schema))
+
+
+def whole_command(meters: int) -> tuple[float, float]:
+    """CPU seconds and peak megabytes of `ratestep bills`, report included, in a fresh process."""
+    code = TIMED.replace("perf_counter", "process_time").format(
+        imports="from ratestep.cli.commands import app; import ratestep.reports.comparison",
+        work="rows = app(sys.argv[1:], standalone_mode=False)",
+    )
+    with tempfile.TemporaryDirectory() as name:
+        write_meters(Path(name, "meters.parquet"), meters)
+        Path(name, "rate.json").write_text(json.dumps(to_urdb(TARIFF)))
+        words = "bills --meters meters.parquet --old rate.json --new rate.json --timezone UTC "
+        words += "--set new_tariff.fixed_charge=20 --set new_tariff.revenue=today"
+        command = [sys.executable, "-c", code, *words.split()]
+        printed = subprocess.run(command, cwd=name, check=True, capture_output=True, text=True)
+        if len(pd.read_csv(Path(name, "out/bills/customers.csv"))) != meters:
+            raise RuntimeError("not every meter was billed")
+    seconds, peak, _ = json.loads(printed.stdout.splitlines()[-1])
+    return seconds, peak / 1e6
+
+
 if __name__ == "__main__":
     print(measure(*map(int, sys.argv[1:2])))
+    for count in map(int, sys.argv[2:]):
+        print("{:,} meters: {:.1f} CPU s, {:.0f} MB".format(count, *whole_command(count)))

@@ -2,16 +2,28 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import copysign, isfinite
 from typing import Any
 
 import pandas as pd
 
 from ..analysis.bills.tables import DECILE
 from ..analysis.results.bills import BillComparison
-from ..billing import Tariff
 from .drawing import comparison_figures as figures
 from .phrases import CHARGES, cash
-from .report import Column, Picture, Report, Table, change, fixed, listed, percent, stated, table
+from .report import (
+    Column,
+    Picture,
+    Report,
+    Table,
+    change,
+    fixed,
+    listed,
+    number,
+    percent,
+    stated,
+    table,
+)
 
 
 def report(result: BillComparison) -> Report:
@@ -34,7 +46,7 @@ def report(result: BillComparison) -> Report:
     if len(result.months) > 1:
         pictures["months"] = Picture(
             "By month",
-            "The mean bill of the customers who were billed in each month.",
+            "The average bill of the customers who were billed in each month.",
             partial(figures.months, result.months, currency),
         )
     tables = _tables(result, partial(cash, currency), partial(cash, currency, signed=True))
@@ -44,6 +56,38 @@ def report(result: BillComparison) -> Report:
 
 
 def _answer(result: BillComparison) -> list[str]:
+    return [*_proposal(result), *_who_pays(result)]
+
+
+def _price(currency: str, price: float, per: str) -> str:
+    if per != "kWh" or not isfinite(price):
+        return cash(currency, price)
+    return cash(currency, copysign(1, price)).removesuffix("1.00") + fixed(abs(price), 5)
+
+
+def _proposal(result: BillComparison) -> list[str]:
+    currency, new, stated = result.scenario.units.currency, result.new, result.scenario.new_tariff
+    amount, pairs = partial(cash, currency), zip(new.products, new.prices, strict=True)
+    prices = listed([f"{_price(currency, price, 'kWh')} for {product}" for product, price in pairs])
+    text = (
+        f"The proposed prices per kWh{' at the first tier' * bool(new.charges.tiers)} are {prices}"
+    )
+    text += f", with a fixed charge of {amount(new.fixed_charge)} a month" * bool(new.fixed_charge)
+    before, after = result.revenue[["old_revenue", "new_revenue"]].sum()
+    moved = f" ({change(after / before - 1)})" * bool(before > 0)
+    totals = (
+        f"Over their record{', with their weights,' * result.weighted} these meters pay "
+        f"{amount(after)} on the new tariff, against {amount(before)} today{moved}."
+    )
+    if result.scale is not None and stated:
+        goal = "today's revenue" if stated.revenue == "today" else "the revenue asked for"
+        source = "stated" if result.basis == "stated" else "optimal"
+        scaled = f"Those are the {source} prices times {number(result.scale, 6)}"
+        totals = f"{scaled}, to collect {goal}. {totals}"
+    return [f"{text}.", totals]
+
+
+def _who_pays(result: BillComparison) -> list[str]:
     whole, count = result.groups.iloc[0], len(result.customers)
     amount = partial(cash, result.scenario.units.currency)
 
@@ -52,7 +96,7 @@ def _answer(result: BillComparison) -> list[str]:
 
     tariffs = f"on {result.new.name} than on {result.old.name}"
     mean = (
-        f"The mean bill goes from {amount(whole['old_bill'])} to {amount(whole['new_bill'])} a "
+        f"The average bill goes from {amount(whole['old_bill'])} to {amount(whole['new_bill'])} a "
         f"month ({change(whole['change_share'])})."
     )
     worst_month = _worst_month(result.months, amount)
@@ -84,9 +128,11 @@ def _worst_month(months: pd.DataFrame, amount: Callable[[Any], str]) -> list[str
         return []
     month = months.iloc[int(months["change"].argmax())]
     moves = "falls by only" if month["change"] < 0 else "rises by"
+    low, high = (change(month[f"change_share_{level}"]) for level in ("p5", "p95"))
+    spread = f", and nine in ten change by between {low} and {high}" * bool(month["customers"] > 1)
     return [
-        f"The worst month is {_named(month['month'])}, when the mean bill {moves} "
-        f"{amount(abs(month['change']))}."
+        f"The worst month is {_named(month['month'])}, when the average bill {moves} "
+        f"{amount(abs(month['change']))}{spread}."
     ]
 
 
@@ -102,7 +148,19 @@ def _tables(
 
     bills: dict[str, Column] = {"old_bill": ("Old bill", amount), "new_bill": ("New bill", amount)}
     changes: dict[str, Column] = {"change": ("Change", signed), "change_share": ("In %", change)}
-    losers: dict[str, Column] = {"share_who_lose": ("Pay more", percent)}
+    averages: dict[str, Column] = {
+        "old_bill": ("Old", amount),
+        "new_bill": ("New", amount),
+        "change_share": ("Change", change),
+    }
+    explained = "average monthly bills"
+    if len(result.customers) > 1:
+        explained += ", and percentiles of change"
+        averages |= {
+            "change_share_p5": ("5th", change),
+            "change_share_p95": ("95th", change),
+            "share_who_lose": ("Pay more", percent),
+        }
     meters: dict[str, Column] = {"customers": ("Meters", whole)}
     everyone = result.groups.iloc[0]
     levels = {
@@ -113,7 +171,7 @@ def _tables(
         "p95": "95th",
     }
     writers = {
-        "change": ("In a mean month", signed),
+        "change": ("In an average month", signed),
         "change_share": ("In percent", change),
         "worst_month_change": ("In their worst month", signed),
     }
@@ -132,8 +190,8 @@ def _tables(
     ]
     for by, rows in result.groups.iloc[1:].groupby("by", sort=False):
         name: dict[str, Column] = {"group": ("Decile" if by == DECILE else str(by), str)}
-        columns = name | meters | {"kwh": ("kWh", whole)} | bills | changes | losers
-        tables.append(table(f"By {by}, for a customer and month", rows, columns, brief=True))
+        columns = name | meters | {"kwh": ("kWh", whole)} | averages
+        tables.append(table(f"By {by}: {explained}", rows, columns, brief=True))
     charges = result.charges[result.charges[list(bills)].any(axis=1)].replace({"charge": CHARGES})
     month: dict[str, Column] = {"month": ("Month", str)}
     hardest: dict[str, Column] = {"customer": ("Customer", str), "months": ("Months", whole)}
@@ -142,28 +200,56 @@ def _tables(
         "worst_month_change": ("Change then", signed),
     }
     return [
+        *_proof(result),
         *(tables if len(result.customers) > 1 else ()),
-        table("By month", result.months, month | meters | bills | changes | losers),
-        table("The parts of the mean monthly bill", charges, {"charge": ("Charge", str)} | bills),
+        table(f"By month: {explained}", result.months, month | meters | averages),
+        table(
+            "The parts of the average monthly bill", charges, {"charge": ("Charge", str)} | bills
+        ),
         table(
             "The customers who fare worst, in total over their record",
             result.customers.nlargest(10, "change"),
             hardest | bills | changes | worst,
         ),
-        table(
-            "Prices per kWh, at the first tier",
-            pd.concat([_prices("Old", result.old), _prices("New", result.new)]),
-            {
-                "tariff": ("Tariff", str),
-                "product": ("Product", str),
-                "price": ("Price", partial(fixed, places=5)),
-            },
-        ),
     ]
 
 
-def _prices(which: str, tariff: Tariff) -> pd.DataFrame:
-    return pd.DataFrame({"tariff": which, "product": tariff.products, "price": tariff.prices})
+def _proof(result: BillComparison) -> list[Table]:
+    currency = result.scenario.units.currency
+    price, amount = partial(_price, currency), partial(cash, currency)
+    prices = [
+        [element, per, price(new, per), price(old, per)]
+        for element, per, old, new in result.prices.itertuples(index=False)
+    ]
+    rows = [
+        [
+            row["element"],
+            row["per"],
+            *(
+                cell
+                for which in ("old", "new")
+                for cell in (
+                    fixed(row[f"{which}_quantity"], 0),
+                    price(row[f"{which}_price"], row["per"]),
+                    amount(row[f"{which}_revenue"]),
+                )
+            ),
+        ]
+        for row in result.revenue.to_dict("records")
+    ]
+    before, after = map(amount, result.revenue[["old_revenue", "new_revenue"]].sum())
+    sides = [f"{w} {key}" for w in ("Present", "Proposed") for key in ("units", "price", "revenue")]
+    header, words = ["Rate element", "Per"], [False, False]
+    return [
+        Table("Prices", [*header, "Proposed", "Present"], prices, words + [True] * 2, True),
+        Table(
+            "Revenue from these meters, over their record",
+            [*header, *sides],
+            [*rows, ["Total", "", "", "", before, "", "", after]],
+            words + [True] * 6,
+            False,
+        ),
+    ]
 
 
 def _assumptions(result: BillComparison) -> list[str]:
@@ -172,6 +258,27 @@ def _assumptions(result: BillComparison) -> list[str]:
         points.append(
             "The new prices are the scenario's optimum, as `ratestep solve` gives it. To compare "
             "others, state new_tariff.prices."
+        )
+    scenario = result.scenario
+    if result.basis == "stated" and not (
+        result.own_parts.count("new tariff")
+        or (scenario.new_tariff and scenario.new_tariff.has_prices)
+    ):
+        points.append(
+            "[new_tariff] states no prices, so today's were taken, with its other charges."
+        )
+    if result.customers["months"].nunique() > 1:
+        points.append(
+            "Revenue counts every month billed. An average bill counts each customer once, however "
+            "many months they have, so the two can change by different percentages."
+        )
+    count, whole = scenario.tariff.customers, result.groups.iloc[0]
+    if count and count != result.customers["weight"].sum():
+        before, after = (fixed(12 * count * whole[key], 0) for key in ("old_bill", "new_bill"))
+        points.append(
+            f"Revenue is that of these meters alone. For the {count:,.0f} of tariff.customers, "
+            f"twelve average bills each come to {scenario.units.currency}{before} today and "
+            f"{scenario.units.currency}{after} on the new tariff."
         )
     if tiered := [t.name for t in (result.old, result.new) if t.charges.tiers]:
         points.append(

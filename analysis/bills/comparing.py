@@ -7,20 +7,24 @@ import pandas as pd
 
 from ...billing import Tariff
 from ...billing.monthly import bill
+from ...billing.scaling import collected, scaled_to
 from ...case.event_dates import with_dates
 from ...case.preparing import prepare
-from ...case.records import Records, needed, read_records
+from ...case.records import Records
 from ...case.sampling import billable
 from ...case.tariffs import old_tariff, stated_new_tariff
 from ...common.progress import task
+from ...common.workers import check_workers
 from ...market import InputError
 from ...readers.cells.table import counted
-from ...readers.record import MeterRecord
 from ...scenario.scenario import Scenario
 from ...scenario.toml import load_scenario, scenario_for_bills
 from ..results.bills import BillComparison
 from ..solving import solution_of
 from . import tables as bill_tables
+from .idle import idle_in_bills
+from .meters import Read, meters_of, read_for_bills
+from .revenue import prices_of, revenue_proof
 
 
 @task("Comparing bills")
@@ -32,6 +36,8 @@ def compare_bills(
     new: str | Path | Tariff | None = None,
     timezone: str | None = None,
     attributes: str | Path | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
 ) -> BillComparison:
     """Bill each meter on today's tariff and on a new one.
 
@@ -41,7 +47,9 @@ def compare_bills(
     Args:
         old, new: A URDB file or a tariff.
         timezone: The customers' local time.
+        jobs, scheduler: Local workers, or the address of a Dask cluster, to read large files.
     """
+    check_workers(jobs, scheduler)
     given = {"meters": meters, "old tariff": old, "new tariff": new}
     own = {name: part for name, part in given.items() if isinstance(part, pd.DataFrame | Tariff)}
     files = (None if name in own else part for name, part in given.items())
@@ -58,43 +66,59 @@ def compare_bills(
     else:
         scenario = load_scenario(scenario, settings)
 
-    records = read_records(scenario, meters=meters if isinstance(meters, pd.DataFrame) else None)
-    scenario = with_dates(scenario, records)
-    before = old if isinstance(old, Tariff) else old_tariff(scenario, records)
-    basis, after, notes = "stated", new, list(scenario.notes)
-    if not isinstance(after, Tariff):
-        basis, after, notes = _new_tariff(scenario, records)
-    result = _compare(scenario, records, before, after, basis)
-    return replace(
-        result,
-        warnings=[*dict.fromkeys([*result.warnings, *notes])],
-        own_parts={name: type(part).__name__ for name, part in own.items()},
-    )
+    basis = "stated" if isinstance(new, Tariff) else _basis(scenario)
+    frame = meters if isinstance(meters, pd.DataFrame) else None
+    read = read_for_bills(scenario, frame, basis == "optimal", jobs, scheduler)
+    scenario = with_dates(scenario, read.records)
+    before = old if isinstance(old, Tariff) else old_tariff(scenario, read.records)
+    if basis == "optimal":
+        after, notes = _optimal_tariff(scenario, read.records)
+    else:
+        after = new if isinstance(new, Tariff) else stated_new_tariff(scenario, read.records)
+        notes = scenario.notes
+    result = _compare(scenario, read, before, after, basis)
+    warnings = [*result.warnings, *notes, *idle_in_bills(scenario, basis)]
+    own_parts = {name: type(part).__name__ for name, part in own.items()}
+    return replace(result, warnings=[*dict.fromkeys(warnings)], own_parts=own_parts)
 
 
-def _new_tariff(scenario: Scenario, records: Records) -> tuple[str, Tariff, list[str]]:
+def _basis(scenario: Scenario) -> str:
     stated, solvable = scenario.new_tariff, scenario.demand and scenario.cost and scenario.objective
-    if stated and (stated.prices or stated.urdb or not solvable):
-        return "stated", stated_new_tariff(scenario, records), list(scenario.notes)
+    if stated and (stated.has_prices or not solvable):
+        return "stated"
     if not solvable:
         raise InputError(
             "there is no new tariff to compare; give --new FILE, or [new_tariff], or the [demand], "
             "[cost] and [objective] that optimal prices need."
         )
+    return "optimal"
+
+
+def _optimal_tariff(scenario: Scenario, records: Records) -> tuple[Tariff, list[str]]:
+    if scenario.new_tariff:  # a solution would name its revenue as idle
+        scenario = scenario.with_settings({"new_tariff.revenue": None})
     case = prepare(scenario, records)
     solution, transition = solution_of(case), case.known.transition
     tariff = transition.tariff_in(transition.end, solution.prices)
     warnings = [each for each in solution.warnings if each not in solution.bills.notes]
-    return "optimal", replace(tariff, name="the optimal prices"), warnings
+    return replace(tariff, name="the optimal prices"), warnings
 
 
 def _compare(
-    scenario: Scenario, records: Records, old: Tariff, new: Tariff, basis: str
+    scenario: Scenario, read: Read, old: Tariff, new: Tariff, basis: str
 ) -> BillComparison:
-    meters, taken = _meters(scenario, records)
-    old, new, old_usage, new_usage, weighting, notes = billable(scenario, records, meters, old, new)
+    meters, taken = meters_of(scenario, read)
+    old, new, old_usage, new_usage, weighting, notes = billable(
+        scenario, read.records, meters, old, new
+    )
+    weights, scale = weighting.weights, None
+    if revenue := scenario.new_tariff and scenario.new_tariff.revenue:
+        today, stated = collected(old, [(weights, old_usage)]), new.prices
+        new = scaled_to(revenue, today, new, [(weights, new_usage)])
+        scale = float(abs(new.prices).sum() / abs(stated).sum())
     before, after = bill(old, old_usage), bill(new, new_usage)
-    customers = bill_tables.by_customer(meters.names, weighting.weights, before, after)
+    proof = revenue_proof(weights, old, new, old_usage, new_usage)
+    customers = bill_tables.by_customer(meters.names, weights, before, after)
     groups, ungrouped = bill_tables.by_group(customers, weighting, scenario.bills.by)
     doubts = [
         *(f"Old tariff: {warning}" for warning in old.warnings),
@@ -113,20 +137,14 @@ def _compare(
         old=old,
         new=new,
         basis=basis,
+        scale=scale,
+        prices=prices_of(proof, old, new),
+        revenue=proof,
         weighted=weighting.weight_column is not None,
         customers=customers.reset_index(drop=True),
         groups=groups,
-        months=bill_tables.by_month(weighting.weights, before, after),
-        charges=bill_tables.by_charge(weighting.weights, before, after),
+        months=bill_tables.by_month(weights, before, after),
+        charges=bill_tables.by_charge(weights, before, after),
         monthly_bills=bill_tables.by_customer_and_month(meters.names, before, after),
         warnings=list(dict.fromkeys(doubts)),
     )
-
-
-def _meters(scenario: Scenario, records: Records) -> tuple[MeterRecord, list[str]]:
-    if meters := needed(records.meters):
-        return meters, []
-    alone = (scenario.tariff.customers or 1) == 1
-    if isinstance(data := needed(records.data), MeterRecord) and (len(data.names) > 1 or alone):
-        return data, ["With no [bills.meters], each meter in [data] was billed as one customer."]
-    raise InputError("bills need customers' own readings; give --meters FILE, or [bills.meters].")

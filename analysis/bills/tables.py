@@ -139,6 +139,9 @@ def by_month(weights: Array, old: MonthlyBills, new: MonthlyBills) -> pd.DataFra
         "change_share": share_of(new_bill - old_bill, old_bill),
         "share_who_lose": losers,
     }
+    shares = share_of(after - before, before).T
+    ends = [quantiles(*month, [0.05, 0.95]) for month in zip(shares, counted.T[some], strict=True)]
+    columns["change_share_p5"], columns["change_share_p95"] = np.transpose(ends)
     return pd.DataFrame(columns)
 
 

@@ -76,6 +76,9 @@ def _comparison_keys(result: "BillComparison") -> dict[str, Any]:
         result,
         **tariffs,
         basis=result.basis,
+        scale=result.scale,
+        prices=result.prices.to_dict("records"),
+        revenue=result.revenue.to_dict("records"),
         weighted=result.weighted,
         customers=everyone["customers"],
         share_who_lose=everyone["share_who_lose"],
@@ -99,6 +102,8 @@ class BillComparison(Result):
 
     Attributes:
         basis: Whether the new tariff was "stated", or is the scenario's "optimal" one.
+        scale: The factor on its prices that `new_tariff.revenue` called for, if that is set.
+        revenue: Each rate element's quantity, price and their product, over the whole record.
         customers: Totals over each one's record.
         groups: Everyone, then each decile of use and each attribute, for a customer and month.
     """
@@ -109,7 +114,10 @@ class BillComparison(Result):
     old: Tariff
     new: Tariff
     basis: str
+    scale: float | None
     weighted: bool
+    prices: pd.DataFrame
+    revenue: pd.DataFrame
     customers: pd.DataFrame
     groups: pd.DataFrame
     months: pd.DataFrame
@@ -117,5 +125,5 @@ class BillComparison(Result):
     monthly_bills: pd.DataFrame
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("groups", "customers", "months", "charges", "monthly_bills")
+        names = ("prices", "revenue", "groups", "customers", "months", "charges", "monthly_bills")
         return {name: getattr(self, name) for name in names}

@@ -104,6 +104,6 @@ def months(table: pd.DataFrame, currency: str) -> Figure:
     }
     named_axis(axes.xaxis, table["month"].tolist(), most=6)
     axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
-    axes.set_ylabel(literal(f"Mean bill, {currency}"))
+    axes.set_ylabel(literal(f"Average bill, {currency}"))
     legend_below(figure, handles)
     return figure

@@ -16,6 +16,7 @@ from ..phrases import CHARGES
 
 PRICE, ENERGY, MONEY = "{currency}/kWh", "{energy} a day", "{money} a day"
 BILL, MONTHLY = "{currency}", "{currency} a month"
+RATE = "{currency} a unit"
 SHARE, OF_REVENUE = "%", "% of a year's revenue"
 NUMBER = ""  # a count, an index or a ratio
 BY_ROW = "by row"  # see `row_units`
@@ -27,7 +28,8 @@ _COLUMNS = {
     "optimal_consumer_surplus loss gain loss_from_gradualism loss_from_ignorance welfare_gain "
     "cost_saving selection_revenue revenue_gap",
     MONTHLY: "old_bill new_bill",
-    BILL: "worst_month_change",
+    BILL: "worst_month_change old_revenue new_revenue",
+    RATE: "old_price new_price",
     SHARE: "change price_error largest_change bill_increase coverage outcomes breach_chance "
     "requirement_gap for_learning "
     "change_before_response change_after_response change_share worst_month_change_share "
@@ -36,7 +38,7 @@ _COLUMNS = {
     OF_REVENUE: "revenue_shortfall closing_balance largest_balance",
     NUMBER: "period stage cell run seed runs failed estimated alpha beta offered replayed "
     "periods_to_converge first_period_out_of_reach customers months months_scaled "
-    "months_left_out decile weight",
+    "months_left_out decile weight old_quantity new_quantity",
     BY_ROW: "estimate std_error lower upper truth mean bias rmse cramer_rao protection "
     "p5 p25 median p75 p95",
     "{money}": "balance regret regret_floor",
@@ -101,6 +103,17 @@ _HEADINGS = {
     "lower": "95% interval, from",
     "monthly_bills.coverage": "Share of the month read",
     "measured": "Response measured",
+    **{
+        f"{which}_{key}": f"{word} {name}"
+        for which, word in (("old", "Present"), ("new", "Proposed"))
+        for key, name in (("quantity", "units"), ("price", "price"), ("revenue", "revenue"))
+    },
+    **{
+        f"{table}.{which}_bill": f"Average {which} bill"
+        for table in ("groups", "months", "charges")
+        for which in ("old", "new")
+    },
+    "element": "Rate element",
     "outcomes": "Runs",
     "peak_demand": "Highest average hour",
     "price_error": "Distance from the optimum",

@@ -29,11 +29,17 @@ _VAST = 1e12  # takes an exponent
 
 
 class SheetColumn(NamedTuple):
-    """`formats` has a number format for each cell."""
+    """`formats` has a number format for each cell.
+
+    Attributes:
+        factors: The places of the columns that multiply to this one. Its cells are then formulas,
+            and so is a total under them.
+    """
 
     heading: str
     cells: pd.Series
     formats: Sequence[str]
+    factors: tuple[int, ...] = ()
 
 
 def write_table(
@@ -64,7 +70,37 @@ def write_table(
     with task(f"Rows of {sheet.name}", len(rows), lambda: line):
         for line, (row, values) in enumerate(zip(rows, cells, strict=True), 1):
             for place, (column, value) in enumerate(zip(columns, values, strict=True)):
-                _write(sheet, styles, line, place, value, column.formats[row])
+                if column.factors and not pd.isna(value):
+                    formula = "*".join(_cell(line, factor) for factor in column.factors)
+                    style = styles(num_format=column.formats[row], align="right")
+                    sheet.write_formula(line, place, f"={formula}", style, value)  # pyright: ignore[reportArgumentType]
+                else:
+                    _write(sheet, styles, line, place, value, column.formats[row])
+    if any(column.factors for column in columns):
+        _write_totals(sheet, styles, columns, rows)
+
+
+def _write_totals(
+    sheet: "Worksheet", styles: Styles, columns: list[SheetColumn], rows: range
+) -> None:
+    """After a blank row, so that sorting and filtering leave them alone."""
+    line = len(rows) + 2
+    write_text(sheet, line, 0, "Total", styles(bold=True, top=1, align="left", indent=1))
+    for place, column in enumerate(columns[1:], 1):
+        style = styles(bold=True, top=1, num_format=column.formats[0], align="right")
+        if column.factors:
+            formula = f"=SUM({_cell(1, place)}:{_cell(len(rows), place)})"
+            total = column.cells.iloc[rows.start : rows.stop].sum()
+            sheet.write_formula(line, place, formula, style, total)
+        else:
+            sheet.write_blank(line, place, None, style)
+    sheet.fit_to_pages(1, 0)
+
+
+def _cell(row: int, place: int) -> str:
+    from xlsxwriter.utility import xl_rowcol_to_cell
+
+    return xl_rowcol_to_cell(row, place)
 
 
 def height(text: str, width: int) -> int:
@@ -118,4 +154,5 @@ def _width(column: SheetColumn) -> int:
         longest = max((len(str(cell)) for cell in cells.unique()), default=0)
     name, _, unit = column.heading.partition("\n")
     heading = max(len(unit), len(name) // 2 + 4, *map(len, name.split()))
+    longest += 2 * bool(column.factors)  # for the total
     return min(max(longest + 3, heading + 3, _NARROWEST), _WIDEST)

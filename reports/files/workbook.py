@@ -17,7 +17,7 @@ from ..drawing.style import BLUE, ORANGE
 from ..page import command_for, report_on
 from ..report import decimals
 from . import sheets
-from .columns import BILL, BY_ROW, MONTHLY, PRICE, in_words, meaning, row_units, unit_name
+from .columns import BILL, BY_ROW, MONTHLY, PRICE, RATE, in_words, meaning, row_units, unit_name
 from .sheets import SheetColumn, Styles, height, write_table, write_text
 
 if TYPE_CHECKING:
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 _CREATED = datetime(2000, 1, 1)  # so that the same result gives the same bytes
 _MOST_PLACES = 7
 _TEXT_WIDTH = 110
+# Columns that are written as live formulas, with the columns that they are the products of.
+_PRODUCTS = {f"{w}_revenue": (f"{w}_quantity", f"{w}_price") for w in ("old", "new")}
 
 
 class _Part(NamedTuple):
@@ -126,7 +128,11 @@ def _columns(scenario: Scenario, name: str, table: pd.DataFrame) -> list[SheetCo
         else:
             if unit and cells.dtype.kind in "iuf":
                 heading += f"\n({unit_name(scenario, unit)})"
-            columns.append(SheetColumn(heading, cells, [_format(cells, unit or "")] * len(table)))
+            factors = [
+                list(table).index(each) for each in _PRODUCTS.get(str(key), ()) if each in table
+            ]
+            formats = [_format(cells, unit or "")] * len(table)
+            columns.append(SheetColumn(heading, cells, formats, tuple(factors)))
     return columns
 
 
@@ -146,6 +152,6 @@ def _format(cells: pd.Series, unit: str) -> str:
     if not unit and (values % 1 == 0).all():
         return "#,##0"
     # The first intervals of a rollout can be vast, and must not set the scale for the rest.
-    places = 5 if unit == PRICE else decimals([values.abs().quantile(0.9, "lower")])
+    places = 5 if unit in (PRICE, RATE) else decimals([values.abs().quantile(0.9, "lower")])
     places = min(max(places, 2 * (values.abs().max() < 1000)), _MOST_PLACES)
     return f"#,##0.{'0' * places}".rstrip(".")
