@@ -37,6 +37,8 @@ def map_unordered(
         if scheduler:
             client = stack.enter_context(_dask_client(scheduler))
             work = partial(on_release, same_release_everywhere(client), work)
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "Sending large graph")  # so workers need no files
             stack.enter_context(parallel_config(backend="dask", client=client))
         parallel: Any = Parallel(jobs or -1, batch_size=1, return_as="generator_unordered")  # pyright: ignore[reportArgumentType]
         with _deaf_to_interrupts():

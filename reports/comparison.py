@@ -81,10 +81,16 @@ def _proposal(result: BillComparison) -> list[str]:
     )
     if result.scale is not None and stated:
         goal = "today's revenue" if stated.revenue == "today" else "the revenue asked for"
-        source = "stated" if result.basis == "stated" else "optimal"
-        scaled = f"Those are the {source} prices times {number(result.scale, 6)}"
+        source = "today's" if _keeps_todays_prices(result) else f"the {result.basis}"
+        scaled = f"Those are {source} prices times {number(result.scale, 6)}"
         totals = f"{scaled}, to collect {goal}. {totals}"
     return [f"{text}.", totals]
+
+
+def _keeps_todays_prices(result: BillComparison) -> bool:
+    stated = result.scenario.new_tariff
+    priced = "new tariff" in result.own_parts or (stated and stated.has_prices)
+    return result.basis == "stated" and not priced
 
 
 def _who_pays(result: BillComparison) -> list[str]:
@@ -260,10 +266,7 @@ def _assumptions(result: BillComparison) -> list[str]:
             "others, state new_tariff.prices."
         )
     scenario = result.scenario
-    if result.basis == "stated" and not (
-        result.own_parts.count("new tariff")
-        or (scenario.new_tariff and scenario.new_tariff.has_prices)
-    ):
+    if _keeps_todays_prices(result):
         points.append(
             "[new_tariff] states no prices, so today's were taken, with its other charges."
         )

@@ -53,7 +53,7 @@ def _replaced(path: list[str], key: str, value: Any, table: dict[str, Any]) -> l
         stale = [*OBJECTIVE_KEYS, *(["rate_of_return"] if key != "rate_base" else [])]
         return stale + list(REVENUE_KEYS if key in ("mu", "beta") else ())
     if key == "prices" and "urdb" in table:
-        return ["urdb", "label", "tier"]
+        return ["urdb", "label", "revision", "tier"]
     if key in ("model", "urdb") and path != ["estimator"] and table.get(key) != value:
         return list(table)
     return []

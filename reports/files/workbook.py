@@ -76,7 +76,8 @@ def _write_summary(sheet: "Worksheet", styles: Styles, result: Result, parts: li
     sheet.hide_gridlines(2)
     sheet.set_column(0, 0, _TEXT_WIDTH)
     sheet.set_row(0, 26)
-    sheet.set_landscape()  # LibreOffice cuts a column that is wider than the page
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)  # LibreOffice cuts a column that is wider than the page
     write_text(
         sheet, 0, 0, result.scenario.name, styles(bold=True, font_size=16, quote_prefix=True)
     )

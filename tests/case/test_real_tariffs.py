@@ -205,3 +205,20 @@ def test_init_keeps_a_tariffs_other_charges(seasonal, tmp_path):
 def test_bad_input_is_named(settings, message):
     with pytest.raises(InputError, match=message):
         solve(TIERED.with_settings(settings))
+
+
+def test_what_pysam_would_bill_otherwise_is_a_warning(tmp_path):
+    minimums = {"new_tariff": {"minimum_charge": 5, "annual_minimum": 100}}
+    save(solve(TIERED.with_settings(minimums)), tmp_path, urdb=True)
+    warnings = json.loads((tmp_path / "summary.json").read_text("utf-8"))["warnings"]
+    assert any("PySAM ignores annualmincharge" in warning for warning in warnings)
+
+
+def test_a_revision_is_chosen_in_a_scenario_and_kept_by_init(seasonal, tmp_path):
+    record = json.loads(seasonal.read_text("utf-8")) | {"label": "a"}
+    starts = {"2020-01-01": 7, "2021-01-01": 9}
+    revisions = [record | {"startdate": s, "fixedchargefirstmeter": c} for s, c in starts.items()]
+    seasonal.write_text(json.dumps(revisions))
+    path, _ = Starter(urdb=seasonal, revision="2020-06-01").write(tmp_path, "a.toml")
+    save(solve(path), tmp_path / "out")
+    assert solve(tmp_path / "out/scenario.toml").scenario.tariff.fixed_charge == 7

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....billing import Charges, Tariff
-from ....billing.charges import CHARGED, FREE, NET_BILLING, RETAIL
+from ....billing.charges import CHARGED, FREE, NET_BILLING, NET_METERING, RETAIL
 from ....billing.netting import export_prices
 from ....common.errors import InputError
 from ....market.units import DAYS_PER_MONTH
@@ -29,6 +29,11 @@ def to_urdb(tariff: Tariff) -> dict[str, Any]:
         remarks.append(
             "Exports are credited at the retail price at once. URDB has no such rule, and PySAM "
             "carries a month's surplus forward."
+        )
+    elif tariff.charges.exports == NET_METERING and len(record[_NAMES]) > 1:
+        remarks.append(
+            "A period keeps its own net metering credit. PySAM moves credit between periods by the "
+            "hour of the day, so its bills for exporters can differ."
         )
     description = " ".join([*remarks, *departures(tariff, record)])
     return {"name": tariff.name, "description": description, **record}
