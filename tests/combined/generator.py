@@ -224,13 +224,22 @@ def charges(d, source):
     if "urdb" not in source:  # whose products have other names
         tier |= d.some(products=["base"])
     per_kw = {"price": d.charge(0.01, 0.03), **d.some(above=0.5, windows=[hours])}
+    tier |= d.pick({}, {}, {}, {"within": 300}, {"above": d.uniform(100, 300), "per": "kW"})
+    ratchet = {"share": d.uniform(0.8, 1), **d.some(lookback=d.randint(1, 6), months=[3, 8])}
+    paid = d.price(0.2, 0.5) if "urdb" in source else d.each(lambda name: d.price(COSTS[name] / 2))
+    net_billing = {"export_price": paid, **d.some(netting_minutes=60)}
+    exports = d.pick(
+        net_billing, net_billing, {"exports": "net metering"}, {"surplus_price": d.price(0.2)}
+    )
     return {
+        **(d.maybe(exports, 0.4) or {}),
         **d.some(0.4, tiers=[tier], demand_charges=[per_kw], minimum_charge=d.charge(0.4, 0.7)),
         **d.some(
             0.15,
             adjustments=[d.price(-0.03, 0.05) for _ in range(12)],
             demand_minutes=d.pick(30, 60),
             fixed_by_day=True,
+            ratchet=ratchet,
             daily_minimum=d.charge(0.4, 0.6) / 30,
             annual_minimum=d.charge(0.4, 0.6) * 12,
         ),
@@ -249,6 +258,7 @@ def new_tariff(d):
     fixed = d.some(0.5, fixed_charge=d.pick(path, path[1:], d.charge(0.03, 0.1)))
     source = urdb(d, "new.json") if d.chance(0.15) else d.some(0.2, prices=d.new_prices())
     redesign = {**source, **d.some(tiers=[]), **(d.maybe(charges(d, source)) or {})}
+    redesign |= d.some(0.5, revenue="today") if source else {}
     return fixed | (redesign if d.chance(0.7 if d.get("old_tariff") else 0.2) else {})
 
 
@@ -481,7 +491,13 @@ def meters(d, name):
         keys["demand"] = "home *"
     else:
         keys |= {"meter": "meter", "demand": "use"}
-    return keys | table(d, name, lambda: dict(zip(HOMES, use(d.number, d.zone), strict=True)), keys)
+
+    def homes():
+        kwh, hour = use(d.number, d.zone), hours(d.zone).hour
+        kwh[1] += 0.3 * (hour < 6) - 0.6 * (hour // 3 == 4)  # it exports at noon
+        return dict(zip(HOMES, kwh, strict=True))
+
+    return keys | table(d, name, homes, keys)
 
 
 def attributes(d):
@@ -528,10 +544,15 @@ def urdb(d, name):
             "energyweekendschedule": [day] * 12,
             "fixedchargefirstmeter": tilt * fixed,
             "fixedchargeunits": "$/month",
+            "startdate": "2024-01-01",
         }
         path.write_text(json.dumps({"items": [record | {"label": label} for label in "ab"]}))
 
-    return {"urdb": d.file(name, write), "label": d.pick("a", "b"), **d.some(0.2, tier=1)}
+    return {
+        "urdb": d.file(name, write),
+        "label": d.pick("a", "b"),
+        **d.some(0.2, tier=1, revision=FIRST_DAY),
+    }
 
 
 def table(d, name, columns, reading=()):

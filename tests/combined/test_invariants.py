@@ -171,7 +171,7 @@ def a_class_changes_as_its_meters_bills_do(e):
     use, _ = read_customers(scenario.bills.meters, e.products, schedule=scenario.schedule)
     sales = np.average(use, 0, weights) * e.customers / KWH_PER[e.unit]
     on_scale = {"demand": {"model": "calibrated", "elasticity": -0.2, "quantities": sales}}
-    unpriced = {"new_tariff.prices": None} if e.get("new_tariff.prices") else {}
+    unpriced = dict.fromkeys(filter(e.get, ["new_tariff.prices", "new_tariff.revenue"]))
     scenario = scenario.with_settings(on_scale | unpriced)
 
     table = solve(scenario).bills.table
@@ -331,7 +331,7 @@ def windows_equals_solve_on_its_window(e):
     settings |= {"demand": {"model": "calibrated", "elasticity": -0.2}, "estimator": None}
     settings |= {"tariff.customers": e.customers, "uncertainty": None}
     if old := e.get("old_tariff"):
-        timed = {"urdb", "label", "tier", "tiers", "adjustments"}
+        timed = {"urdb", "label", "revision", "tier", "tiers", "adjustments"}
         settings["old_tariff"] = {key: old[key] for key in old.keys() - timed} | {"prices": flat}
     else:
         settings["tariff.prices"] = flat
