@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..market.units import DAYS_PER_MONTH
 from .charges import NET_BILLING, NET_METERING, DemandCharge, Hours, Tier
 from .demand import charged_kw
@@ -31,7 +31,7 @@ class Element(NamedTuple):
 def rate_elements(tariff: Tariff, usage: Usage, weights: Array) -> Iterator[Element]:
     """Over all the months billed, with each customer counted by their weight."""
 
-    def total(values: Array) -> Array:
+    def total(values: Array | Mask) -> Array:
         return weights @ np.nansum(values, axis=1)
 
     charges, (bought, sold) = tariff.charges, netted(tariff, usage)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from math import isinf
 from textwrap import wrap
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -73,7 +73,7 @@ def write_table(
                 if column.factors and not pd.isna(value):
                     formula = "*".join(_cell(line, factor) for factor in column.factors)
                     style = styles(num_format=column.formats[row], align="right")
-                    sheet.write_formula(line, place, f"={formula}", style, value)  # pyright: ignore[reportArgumentType]
+                    sheet.write_formula(line, place, f"={formula}", style, cast(Any, value))
                 else:
                     _write(sheet, styles, line, place, value, column.formats[row])
     if any(column.factors for column in columns):
