@@ -196,7 +196,8 @@ def _tables(
     ]
     for by, rows in result.groups.iloc[1:].groupby("by", sort=False):
         name: dict[str, Column] = {"group": ("Decile" if by == DECILE else str(by), str)}
-        columns = name | meters | {"kwh": ("kWh", whole)} | averages
+        use: dict[str, Column] = {"kwh": ("kWh", whole)} if by == DECILE else {}
+        columns = name | meters | use | averages
         tables.append(table(f"By {by}: {explained}", rows, columns, brief=True))
     charges = result.charges[result.charges[list(bills)].any(axis=1)].replace({"charge": CHARGES})
     month: dict[str, Column] = {"month": ("Month", str)}

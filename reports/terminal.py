@@ -67,6 +67,6 @@ def _show_table(table: Table, console: Console) -> None:
         )
     for row in rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
-    console.print(Text(f"\n{printable(table.title)}", "bold"), grid, sep="\n")
+    console.print(Text(f"\n{printable(table.title)}", "bold"), grid, sep="\n", crop=False)
     if more := len(table.rows) - len(rows):
         console.print(Text(f"… and {more:,} more rows, in --json and the saved tables."))

@@ -22,6 +22,8 @@ def revenue_proof(
         rows = pd.DataFrame(rate_elements(tariff, usage, weights), columns=[*_ROW[:3], *_SIDE[:2]])
         rows["revenue"] = rows["quantity"] * rows["price"]
         rows["repeat"] = rows.groupby("element").cumcount()
+        if which == "old" and old.schedule != new.schedule:  # numbered periods are not the same
+            rows.loc[rows["element"].str.contains(r"period \d"), "repeat"] -= len(rows)
         sides.append(rows.set_index(_ROW).add_prefix(f"{which}_"))
     table = _by_charge(pd.concat(sides, axis=1, sort=False).reset_index())
     return table[

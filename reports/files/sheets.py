@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from math import isinf
 from textwrap import wrap
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -73,7 +73,7 @@ def write_table(
                 if column.factors and not pd.isna(value):
                     formula = "*".join(_cell(line, factor) for factor in column.factors)
                     style = styles(num_format=column.formats[row], align="right")
-                    sheet.write_formula(line, place, f"={formula}", style, cast(Any, value))
+                    _write_formula(sheet, line, place, formula, style, value)
                 else:
                     _write(sheet, styles, line, place, value, column.formats[row])
     if any(column.factors for column in columns):
@@ -89,12 +89,19 @@ def _write_totals(
     for place, column in enumerate(columns[1:], 1):
         style = styles(bold=True, top=1, num_format=column.formats[0], align="right")
         if column.factors:
-            formula = f"=SUM({_cell(1, place)}:{_cell(len(rows), place)})"
+            formula = f"SUM({_cell(1, place)}:{_cell(len(rows), place)})"
             total = column.cells.iloc[rows.start : rows.stop].sum()
-            sheet.write_formula(line, place, formula, style, total)
+            _write_formula(sheet, line, place, formula, style, total)
         else:
             sheet.write_blank(line, place, None, style)
     sheet.fit_to_pages(1, 0)
+
+
+def _write_formula(
+    sheet: "Worksheet", row: int, place: int, formula: str, style: "Format", value: Any
+) -> None:
+    """The value is stored too, for programs that do not calculate."""
+    sheet.write_formula(row, place, f"={formula}", style, value)
 
 
 def _cell(row: int, place: int) -> str:

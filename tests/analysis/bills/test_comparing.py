@@ -131,3 +131,14 @@ def test_readings_that_cannot_give_a_bill_are_refused():
     by_peak = Tariff("", ("all",), FLAT, np.ones(1), charges=Charges(demand_charges=[{"price": 1}]))
     with pytest.raises(InputError, match="24 hours are too long"):
         compare_bills(meters=READINGS[::24], old=OLD, new=by_peak)
+
+
+def test_numbered_periods_with_other_hours_are_not_set_side_by_side():
+    def numbered(hours):
+        windows = [{"product": "period 2", "hours": hours}]
+        schedule = Schedule(timezone="UTC", default="period 1", windows=windows)
+        return Tariff("", ("period 1", "period 2"), schedule, np.array([0.1, 0.2]))
+
+    for hours, rows in (("16-21", 2), ("7-9", 4)):
+        result = compare_bills(meters=READINGS, old=numbered("16-21"), new=numbered(hours))
+        assert len(result.prices) == len(result.revenue) == rows
