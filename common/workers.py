@@ -15,6 +15,15 @@ from .errors import InputError, RatestepError
 from .releases import on_release, same_release_everywhere
 
 T = TypeVar("T")
+MAX_JOBS = 256
+
+
+def check_workers(jobs: int | None, scheduler: str | None) -> None:
+    """Before long work, or work so short that it would never call on them."""
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"jobs is {jobs}; give 1 to {MAX_JOBS}.")
+    if scheduler:
+        _dask_client(scheduler).close()
 
 
 def map_unordered(
@@ -28,6 +37,8 @@ def map_unordered(
         if scheduler:
             client = stack.enter_context(_dask_client(scheduler))
             work = partial(on_release, same_release_everywhere(client), work)
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "Sending large graph")  # so workers need no files
             stack.enter_context(parallel_config(backend="dask", client=client))
         parallel: Any = Parallel(jobs or -1, batch_size=1, return_as="generator_unordered")  # pyright: ignore[reportArgumentType]
         with _deaf_to_interrupts():
@@ -47,7 +58,7 @@ def map_unordered(
             )
             raise InputError(
                 f"lost {lost} ({type(error).__name__}: {error}). Check it, and that every worker "
-                "has this release; the same command then resumes from the finished runs."
+                "has this release; then run it again. A study resumes from the finished runs."
             ) from None
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib remarks on abandoned tasks
