@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.bills.tables import DECILE
+from ..analysis.bills.groupings import DECILE
 from ..analysis.results.bills import BillComparison
 from .drawing import comparison_figures as figures
 from .phrases import CHARGES, cash

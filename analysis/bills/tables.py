@@ -12,10 +12,9 @@ from ...billing.monthly import PARTS
 from ...case.sampling import Weighting
 from ...common.arrays import Array
 from ...market.values.sales import EVERYONE
+from .groupings import groupings_of
 
-DECILE, UNKNOWN = "decile of use", "(not known)"
 LEAST_CHANGE = 0.005  # half a cent
-MOST_GROUPS = 20
 _LEVELS = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 
 
@@ -52,44 +51,15 @@ def by_group(
     customers: pd.DataFrame, weighting: Weighting, wanted: str | Sequence[str] | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Everyone, then each decile of use, then each attribute. Also notes of those passed over."""
-    groupings: list[tuple[str, Any]] = [("", [EVERYONE] * len(customers))]
-    groupings.append((DECILE, pd.Categorical(customers["decile"]).rename_categories(str)))
-    notes = []
-    if known := weighting.attributes:
-        names = [name for name in known.labels.columns if name != weighting.weight_column]
-        if wanted is not None:
-            listed = [wanted] if isinstance(wanted, str) else wanted
-            names = list(dict.fromkeys(known.column("bills.by", name) for name in listed))
-        for name in names:
-            labels = known.labels[name].iloc[customers.index]
-            numbers = known.numbers[name].iloc[customers.index] if name in known.numbers else None
-            if numbers is None and wanted is None and labels.nunique() > MOST_GROUPS:
-                notes.append(f"{name!r} has too many values for a table; name it in bills.by.")
-            else:
-                groupings.append((name, _groups(labels, numbers, customers["weight"].to_numpy())))
+    deciles, weights = (customers[name].to_numpy() for name in ("decile", "weight"))
+    groupings, notes = groupings_of(weighting, customers.index.to_numpy(), deciles, weights, wanted)
     rows = [
         {"by": by, "group": group} | _summary(members, customers["weight"].sum())
-        for by, groups in groupings
+        for by, groups in [("", [EVERYONE] * len(customers)), *groupings]
         for group, members in customers.groupby(groups, observed=True)
         if members["weight"].any()
     ]
     return pd.DataFrame(rows), notes
-
-
-def _groups(labels: pd.Series, numbers: pd.Series | None, weights: Array) -> "pd.Categorical[str]":
-    """Numbers go in their own order, and in five bands if there are many."""
-    if numbers is not None:
-        values, known = numbers.to_numpy(), numbers.notna().to_numpy()
-        if numbers.nunique() > MOST_GROUPS and weights[known].any():
-            places = np.full(len(values), np.nan)
-            places[known] = bands(values[known], weights[known], 5)
-            ends = (numbers.groupby(places).transform(end) for end in ("min", "max"))
-            spans = [f"{low:,.10g} to {high:,.10g}" for low, high in zip(*ends, strict=True)]
-            labels = pd.Series(spans, labels.index).where(known)
-        order = labels.iloc[np.argsort(values)].dropna().unique().tolist()
-    else:
-        order = sorted(labels.dropna().unique().tolist())
-    return pd.Categorical(labels.fillna(UNKNOWN), list(dict.fromkeys([*order, UNKNOWN])))
 
 
 def _summary(members: pd.DataFrame, total_weight: float) -> dict[str, Any]:

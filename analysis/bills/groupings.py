@@ -1,0 +1,53 @@
+"""The groups by which metered customers are tabulated: deciles of use, and attributes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...billing.distribution import bands
+from ...case.sampling import Weighting
+from ...common.arrays import Array, Index
+
+DECILE, UNKNOWN = "decile of use", "(not known)"
+MOST_GROUPS = 20
+
+
+def groupings_of(
+    weighting: Weighting,
+    rows: Index,
+    deciles: Index,
+    weights: Array,
+    wanted: str | Sequence[str] | None,
+) -> tuple[list[tuple[str, "pd.Categorical[str]"]], list[str]]:
+    """Each grouping's name and the group of each meter in `rows`; and notes of any passed over."""
+    groupings, notes = [(DECILE, pd.Categorical(deciles).rename_categories(str))], []
+    if known := weighting.attributes:
+        names = [name for name in known.labels.columns if name != weighting.weight_column]
+        if wanted is not None:
+            listed = [wanted] if isinstance(wanted, str) else wanted
+            names = list(dict.fromkeys(known.column("bills.by", name) for name in listed))
+        for name in names:
+            labels = known.labels[name].iloc[rows]
+            numbers = known.numbers[name].iloc[rows] if name in known.numbers else None
+            if numbers is None and wanted is None and labels.nunique() > MOST_GROUPS:
+                notes.append(f"{name!r} has too many values for a table; name it in bills.by.")
+            else:
+                groupings.append((name, _groups(labels, numbers, weights)))
+    return groupings, notes
+
+
+def _groups(labels: pd.Series, numbers: pd.Series | None, weights: Array) -> "pd.Categorical[str]":
+    """Numbers go in their own order, and in five bands if there are many."""
+    if numbers is not None:
+        values, known = numbers.to_numpy(), numbers.notna().to_numpy()
+        if numbers.nunique() > MOST_GROUPS and weights[known].any():
+            places = np.full(len(values), np.nan)
+            places[known] = bands(values[known], weights[known], 5)
+            ends = (numbers.groupby(places).transform(end) for end in ("min", "max"))
+            spans = [f"{low:,.10g} to {high:,.10g}" for low, high in zip(*ends, strict=True)]
+            labels = pd.Series(spans, labels.index).where(known)
+        order = labels.iloc[np.argsort(values)].dropna().unique().tolist()
+    else:
+        order = sorted(labels.dropna().unique().tolist())
+    return pd.Categorical(labels.fillna(UNKNOWN), list(dict.fromkeys([*order, UNKNOWN])))
