@@ -49,6 +49,7 @@ def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
     return Fit(
         scenario=scenario,
         provenance=case.provenance,
+        file_notes=case.file_notes,
         observations=observations,
         estimate=estimate,
         verdict=judge(likelihood_for(known, observations.pooled, estimate), observations, estimate),

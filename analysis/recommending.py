@@ -109,6 +109,7 @@ def recommend(
         scenario=scenario,
         case=case,
         provenance=case.provenance,
+        file_notes=case.file_notes,
         observations=seen,
         estimate=estimate,
         verdict=verdict,

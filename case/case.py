@@ -9,6 +9,7 @@ from ..market.values.customer_noise import CustomerNoise
 from ..market.welfare import costless
 from ..scenario.scenario import Scenario
 from .known import Known
+from .sampling import Weighting
 from .scale import scale_warnings
 
 
@@ -29,6 +30,8 @@ class Case:
         customer_noise: Measured on those, for a rollout in waves.
         notes: The scenario's, and those on the scale and the hourly load.
         provenance: How each file was read, a line each, and the dates of any holidays.
+        weighting: The weights and attributes of the meters, with a row for each that was read.
+        file_notes: Those of the warnings that only say how a file was read.
     """
 
     scenario: Scenario
@@ -40,6 +43,8 @@ class Case:
     customer_noise: CustomerNoise | None
     notes: tuple[str, ...]
     provenance: tuple[str, ...] = ()
+    weighting: Weighting | None = None
+    file_notes: frozenset[str] = frozenset()
 
     @cached_property
     def demand(self) -> Demand:

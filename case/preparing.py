@@ -8,7 +8,9 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
+from ..billing.sample import Sample
 from ..common.arrays import Array
+from ..common.text import plain_notes
 from ..market import Demand, InputError
 from ..market.calendar.average_day import calendar_notes, day_types
 from ..market.values.sales import EVERYONE, Sales
@@ -25,7 +27,7 @@ from .event_dates import with_dates
 from .known import Known, believed_family, customer_counts
 from .provenance import provenance
 from .records import Data, Records, attempt, needed, read_records
-from .sampling import noise_of
+from .sampling import noise_of, weighting_of
 from .scale import scaled
 from .system_load import average_day, daily_load, hourly_load
 from .volunteers import elasticities_with_a_choice
@@ -95,8 +97,24 @@ def prepare(scenario: Scenario, records: Records, demand: Demand | None = None) 
     noise = None
     if scenario.enrolment and isinstance(meters, MeterRecord):
         noise = noise_of(meters, scenario.schedule)
-    notes = (*notes, *scenario.notes)
-    return Case(scenario, known, demand, load, observations, billing.meters, noise, notes, read)
+    weighting = None
+    if isinstance(meters, MeterRecord) and isinstance(billing.meters, Sample):
+        weighting = weighting_of(scenario, records, meters.names)
+    sources = load, observations, billing.meters, records.wholesale
+    said = [*notes, *(note for each in sources for note in getattr(each, "notes", ()))]
+    return Case(
+        scenario=scenario,
+        known=known,
+        own_demand=demand,
+        load=load,
+        observations=observations,
+        meters=billing.meters,
+        weighting=weighting,
+        customer_noise=noise,
+        notes=(*notes, *scenario.notes),
+        provenance=read,
+        file_notes=plain_notes(said),
+    )
 
 
 def _billing(scenario: Scenario, records: Records, factor: float, demand: Demand | None) -> Billing:

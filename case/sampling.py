@@ -16,6 +16,7 @@ from ..billing.tariff import is_timed
 from ..billing.usage import USUAL_DEMAND_MINUTES, Usage, measure, stacked
 from ..common.arrays import Array
 from ..common.memo import memoised
+from ..common.text import Caution
 from ..market import InputError, Schedule
 from ..market.calendar.schedule import is_listed
 from ..market.hourly_load import HourlyLoad
@@ -215,7 +216,7 @@ def _check_resolution(meters: MeterLoads, tariff: Tariff) -> list[str]:
         )
     if timed and schedule.resolution < minutes:
         notes.append("Readings that span a change of price were split evenly across it.")
-    return notes
+    return [*map(Caution, notes)]
 
 
 def weighting_of(scenario: Scenario, records: Records, meters: Sequence[str]) -> Weighting:

@@ -9,6 +9,7 @@ import numpy as np
 from ..billing.sample import Sample
 from ..common.arrays import Array
 from ..common.memo import memoised
+from ..common.text import Caution
 from ..market import InputError
 from ..market.units import DAYS_PER_MONTH, KWH_PER
 from ..market.values.sales import EVERYONE
@@ -58,7 +59,7 @@ def scaled(scenario: Scenario, records: Records, counts: Mapping[str, float | No
     if alike or (sampled and least <= daily / read <= most):
         note = f"{which} in [data] stand{'s' * (read == 1)} for {whom}, {_so(everyone / read)}"
         mend = "" if alike else " If [data] covers another number of customers, set data.customers."
-        return Scaled(data, everyone / read, (note + mend,))
+        return Scaled(data, everyone / read, (Caution(note + mend) if mend else note,))
     if daily / everyone >= least and (read == 1 or daily / read > 50 * most):
         return Scaled(data)
     note = (
@@ -66,7 +67,7 @@ def scaled(scenario: Scenario, records: Records, counts: Mapping[str, float | No
         f"which is {daily / everyone:,.3g} kWh a day each. If [data] covers only some of them, "
         "set data.customers to that number."
     )
-    return Scaled(data, 1.0, (note,))
+    return Scaled(data, 1.0, (Caution(note),))
 
 
 def scale_warnings(known: Known, meters: Sample | None, sales: Array) -> Iterator[str]:

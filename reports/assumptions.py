@@ -19,6 +19,7 @@ _RULES = {
     "gradient": "the gradient step",
     "lookahead": "a plan of the whole capped path, with probes where they are worth their cost",
     "thompson": "Thompson sampling",
+    "design": "even steps toward the prices of [new_tariff]",
     "schedule": "a fixed schedule",
     "none": "a rule of no change",
 }
@@ -93,7 +94,7 @@ def plan_assumptions(scenario: Scenario) -> list[str]:
         else _RULES[policy.method]
     )
     step = f"Each review follows {rule}"
-    if policy.method not in ("schedule", "none", "lookahead", "thompson"):
+    if policy.method in ("staged", "markup", "newton", "gradient"):
         step += f", with damping α = {policy.alpha}"
     if np.isfinite(policy.max_change):
         step += f"; no price moves more than {stated(policy.max_change)} at once"

@@ -1,9 +1,12 @@
 """Who pays more, as a sentence, a table and a figure."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from ..analysis.results.bills import Bills
+from ..billing.distribution import quantiles
 from ..sim import Scenario
 from .drawing.style import (
     BLUE,
@@ -19,7 +22,8 @@ from .drawing.style import (
 from .report import Column, Picture, Table, change, decimals, fixed, listed, percent, table
 
 
-def bill_sentence(bills: Bills) -> str:
+def bill_sentence(bills: Bills, spread: Mapping[str, float] | None = None) -> str:
+    """`spread` is over all customers, enrolled or not. By default it is over any meters."""
     classes, typical, customers = (
         bills.table[bills.table["kind"] == kind] for kind in ("class", "typical", "customer")
     )
@@ -30,7 +34,19 @@ def bill_sentence(bills: Bills) -> str:
             ["name", "change_before_response", "change_after_response"]
         ].to_numpy()
     ]
-    sentence = f"Bills at unchanged use: {listed(changes, 4)}."
+    sentence = f"Average bills at unchanged use: {listed(changes, 4)}."
+    ends = [spread["p5"], spread["p95"]] if spread else []
+    if len(customers) and not spread:
+        weights = np.ones(len(customers)) if bills.weights is None else bills.weights
+        ends = quantiles(customers["change_before_response"].to_numpy(), weights, [0.05, 0.95])
+    if len(ends) and ends[1] - ends[0] > 1e-4:
+        sentence += f" For 90% of customers it is between {change(ends[0])} and {change(ends[1])}."
+    metered = spread["average"] if spread and len(customers) and len(classes) == 1 else np.nan
+    if abs(metered - classes["change_before_response"].iloc[0]) > 1e-3:
+        sentence += (
+            f" The meters' own average is {change(metered)}, since their mix of use is not quite "
+            "the market's."
+        )
     if len(typical):
         pairs = zip(typical["name"], typical["change_before_response"], strict=True)
         sizes = [f"{name} {change(share)}" for name, share in pairs]

@@ -8,7 +8,18 @@ from ..estimators.trials.estimating import compares_arms
 from ..sim import Fit
 from .assumptions import FAMILY_NAMES
 from .drawing import style
-from .drawing.style import BLUE, FEW, GREY, INK, Figure, legend_below, literal, panels, styled
+from .drawing.style import (
+    BLUE,
+    FEW,
+    GREY,
+    INK,
+    Figure,
+    legend_below,
+    literal,
+    panels,
+    styled,
+    wrapped,
+)
 from .parameters import with_plain_names
 from .phrases import estimates_table, intervals_table
 from .report import Column, Picture, Report, fixed, number, percent, table
@@ -129,7 +140,7 @@ def _elasticities(fit: Fit) -> Figure:
     for axes, (title, part) in zip(all_axes, groups.items(), strict=True):
         axes.axvline(0, color=INK, linewidth=0.8)
         style.intervals(axes, products, part["estimate"], part["lower"], part["upper"])
-        axes.set(title=literal(title, 30), xlabel="Elasticity of demand")
+        axes.set(title=wrapped(title, 30), xlabel="Elasticity of demand")
         axes.tick_params(labelbottom=True)
     return figure
 

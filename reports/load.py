@@ -7,9 +7,10 @@ import pandas as pd
 from ..analysis.load_impacts import LoadImpact, Peak
 from ..analysis.results.bills import Bills
 from ..case.case import Case
+from ..market.units import DAYS_PER_YEAR
 from ..sim import Scenario
 from .drawing import load_figures
-from .phrases import moves
+from .phrases import moves, sum_of
 from .report import Picture, change, number, percent, rises_or_falls
 
 
@@ -27,7 +28,10 @@ def load_sentences(scenario: Scenario, load: LoadImpact, bills: Bills) -> list[s
         )
     if load.savings and scenario.cost and scenario.cost.capacity:
         energy, capacity = (moves(scenario, -saved) for saved in load.savings)
-        sentences.append(f"The cost of capacity {capacity}, and that of energy {energy}.")
+        sentences.append(
+            f"{_valued_peak(scenario, load.savings.capacity)} The cost of capacity therefore "
+            f"{capacity}. That of energy {energy}."
+        )
     if seen := load.evidence:
         sentences.append(
             f"At {seen.price_ratio:.2f} times the off-peak price, use in {seen.product} "
@@ -36,6 +40,21 @@ def load_sentences(scenario: Scenario, load: LoadImpact, bills: Bills) -> list[s
             "technology."
         )
     return sentences
+
+
+def _valued_peak(scenario: Scenario, saved: float) -> str:
+    """The load that the price of capacity is multiplied by, given the money `saved` a day."""
+    cost, units = scenario.cost, scenario.units
+    assert cost is not None
+    yearly = abs(saved) * DAYS_PER_YEAR
+    kw = yearly * units.kwh / cost.capacity
+    size = f"{number(kw / 1000)} MW" if kw >= 1000 else f"{number(kw)} kW"
+    hours = "hour" if cost.capacity_hours == 1 else f"{cost.capacity_hours} hours"
+    return (
+        f"Capacity is paid on the mean load of the highest {hours}, which "
+        f"{'falls' if saved >= 0 else 'rises'} by {size}. At {units.currency}{cost.capacity:g} per "
+        f"kW that is {sum_of(scenario, yearly)} a year."
+    )
 
 
 def load_assumptions(case: Case) -> list[str]:
@@ -92,12 +111,10 @@ def load_pictures(load: LoadImpact) -> dict[str, Picture]:
 
 
 def _peak_sentence(peak: Peak) -> str:
-    now = f"{_power(peak.before_mw, peak)} ({_when(peak.before_time)}, in {peak.before_product})"
+    now = f"{power(peak.before_mw, peak)} ({_when(peak.before_time)}, in {peak.before_product})"
     if peak.after_mw is None or peak.after_time is None:
         return f"The peak is {now}; nothing is known yet of how it will respond."
-    sentence = (
-        f"The peak goes from {now} to {_power(peak.after_mw, peak)}, or {change(peak.change)}"
-    )
+    sentence = f"The peak goes from {now} to {power(peak.after_mw, peak)}, or {change(peak.change)}"
     if ends := peak.after_mw_interval:
         low, high = (change(end / peak.before_mw - 1) for end in ends)
         sentence += f" (95% interval: {low} to {high})"
@@ -108,7 +125,7 @@ def _peak_sentence(peak: Peak) -> str:
     return f"{sentence}, at {'the same time' if same else _when(peak.after_time)}."
 
 
-def _power(mw: float, peak: Peak) -> str:
+def power(mw: float, peak: Peak) -> str:
     scale, unit = load_figures.power_unit(peak)
     return f"{number(scale * mw)} {unit}"
 

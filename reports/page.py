@@ -38,8 +38,13 @@ def report_on(result: Result) -> Report:
             "points below say."
         )
         report.assumptions.insert(0, caveat)
-    plainly = [with_plain_names(warning, result.scenario.products) for warning in result.warnings]
-    return replace(report, assumptions=[*report.assumptions, *result.provenance], warnings=plainly)
+    warnings = [
+        with_plain_names(warning, result.scenario.products)
+        for warning in result.warnings
+        if warning not in result.file_notes
+    ]
+    notes = [*result.provenance, *(each for each in result.warnings if each in result.file_notes)]
+    return replace(report, warnings=warnings, notes=notes)
 
 
 def command_for(result: Result, report: Report) -> str:

@@ -132,6 +132,16 @@ def _supported(estimate: float, error: float) -> int:
     return max(min(decimals([error], 2), 7), min(decimals([estimate], 2), 3))
 
 
+def are_base_demands(estimates: pd.DataFrame) -> pd.Series:
+    """They are many, and say nothing of the response."""
+    return estimates["parameter"].astype(str).str.startswith("base[")
+
+
 def estimates_table(scenario: Scenario, estimates: pd.DataFrame, brief: bool = True) -> list[Table]:
     rows, names = named_parameters(scenario, estimates), {"parameter": "Parameter", "unit": "Unit"}
-    return [intervals_table("Estimates", rows, names, brief)] if len(rows) else []
+    levels = are_base_demands(estimates)
+    tables = [
+        intervals_table("Estimates", rows[~levels], names, brief),
+        intervals_table("Estimates of base demand", rows[levels], names)._replace(folded=True),
+    ]
+    return [each for each in tables if each.rows]

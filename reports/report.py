@@ -23,16 +23,28 @@ class Table(NamedTuple):
     rows: list[list[str]]
     numeric: list[bool]
     brief: bool
+    folded: bool = False
 
 
 class Picture(NamedTuple):
     title: str
     caption: str
     draw: Callable[[], Figure]
+    folded: bool = False
+
+
+class Headline(NamedTuple):
+    """One of the few figures that a report opens with."""
+
+    label: str
+    figure: str
+    detail: str
 
 
 @dataclass(frozen=True)
 class Report:
+    """With `headlines`, those and the `lead` table come first, and the `answer` is the detail."""
+
     title: str
     answer: list[str]
     tables: list[Table]
@@ -41,6 +53,9 @@ class Report:
     flags: str = ""  # those that the command needs to give the result again
     opening: str = ""  # the picture that comes straight after the answer
     warnings: Sequence[str] = ()  # the result's own, in plainer words
+    notes: Sequence[str] = ()  # on how files were read
+    headlines: Sequence[Headline] = ()
+    lead: Table | None = None
 
 
 Column = tuple[str, Callable[[Any], str]]

@@ -1,5 +1,6 @@
 """The report on a rollout."""
 
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -18,6 +19,7 @@ from .limits import guard_in_words, limits_cell, limits_sentences
 from .load import load_pictures, load_sentences
 from .phrases import (
     PRODUCT,
+    are_base_demands,
     either,
     estimates_table,
     gained,
@@ -27,12 +29,13 @@ from .phrases import (
     price_writer,
     regret_sentences,
 )
+from .plan import group_tables, headlines, is_a_plan, years_table
 from .report import Column, Picture, Report, Table, percent, spans, table
 from .waves import wave_assumptions, wave_pictures, wave_sentences, wave_tables
 
 
 def report(rollout: Rollout) -> Report:
-    scenario = rollout.scenario
+    scenario, levels = rollout.scenario, are_base_demands(rollout.estimates)
     pictures = {
         "prices": Picture(
             "Prices against the optimum",
@@ -42,13 +45,15 @@ def report(rollout: Rollout) -> Report:
         ),
         "estimates": Picture(
             "Estimates against the truth",
-            "Each parameter as estimated from the readings so far, with its 95% interval."
-            + (
-                " Levels are of the mean day so far, and so swing with the seasons."
-                if scenario.world.weather
-                else ""
-            ),
-            partial(rollout_figures.estimates, rollout),
+            "Each parameter as estimated from the readings so far, with its 95% interval.",
+            partial(rollout_figures.estimates, rollout, rollout.estimates[~levels]),
+        ),
+        "base_demands": Picture(
+            "Estimates of base demand",
+            "Each is that of the mean day so far"
+            + (", and so swings with the seasons." if scenario.world.weather else "."),
+            partial(rollout_figures.estimates, rollout, rollout.estimates[levels]),
+            folded=True,
         ),
         "welfare": Picture(
             "Revenue and welfare",
@@ -63,8 +68,10 @@ def report(rollout: Rollout) -> Report:
             partial(rollout_figures.regret, rollout),
         ),
     }
-    if rollout.estimates.empty:
+    if levels.all():
         del pictures["estimates"]
+    if not levels.any():
+        del pictures["base_demands"]
     assumptions = [
         world_assumption(scenario),
         *plan_assumptions(scenario),
@@ -72,7 +79,7 @@ def report(rollout: Rollout) -> Report:
         *market_assumptions(rollout.case),
         "This is one draw of the noise. A study shows the range of outcomes.",
     ]
-    return Report(
+    report = Report(
         "Rollout",
         _answer(rollout),
         _tables(rollout),
@@ -82,6 +89,9 @@ def report(rollout: Rollout) -> Report:
         | bills_picture(rollout.bills),
         assumptions,
     )
+    if is_a_plan(scenario):
+        return replace(report, headlines=headlines(rollout), lead=years_table(rollout))
+    return replace(report, tables=[*report.tables, years_table(rollout)])
 
 
 def _answer(rollout: Rollout) -> list[str]:
@@ -103,7 +113,7 @@ def _answer(rollout: Rollout) -> list[str]:
         f"{_against_the_optimum(scenario, summary['mean_loss'])}.",
         *regret_sentences(scenario, rollout.regret, rollout.regret_floor),
         *wave_sentences(rollout),
-        bill_sentence(rollout.bills),
+        bill_sentence(rollout.bills, rollout.bill_change),
         *load_sentences(scenario, rollout.load, rollout.bills),
     ]
     if (required := summary["required_net_revenue"]) is not None:
@@ -146,6 +156,7 @@ def _tables(rollout: Rollout) -> list[Table]:
         *wave_tables(rollout),
         *estimates_table(scenario, closing),
         bills_table(rollout.bills, scenario),
+        *group_tables(rollout),
         _periods_table(rollout),
     ]
 

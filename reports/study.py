@@ -8,14 +8,17 @@ import pandas as pd
 
 from ..scenario.toml import inline_value
 from ..sim import Study
+from ..sim.results.bill_changes import limit_on_rises
 from ..sim.studies.statistics import OUTCOMES
 from .assumptions import market_assumptions, plan_assumptions, told_sentence, world_assumption
 from .drawing import study_figures
 from .drawing.study_figures import MOST_FANS, MOST_LINES
 from .phrases import either, gained, money_writer, named_parameters, regret_sentences
-from .report import Column, Picture, Report, Table, alike, number, percent, table
+from .report import Column, Picture, Report, Table, alike, number, percent, stated, table
+from .study_leads import choice_headlines, is_a_pilot, pilot_headlines
 from .waves import wave_assumptions
 
+_RISKS, _WAVES = "Risks, at the 95th percentile of runs", "Waves"
 _MEASURES = {"gain": "gain", "welfare_gain": "gain in welfare", "cost_saving": "saving in cost"}
 
 
@@ -72,7 +75,13 @@ def report(study: Study) -> Report:
         *wave_assumptions(scenario),
         *market_assumptions(study.case)[:2],
     ]
-    return Report("Study", _answer(study), _tables(study), pictures, assumptions, _flags(study))
+    tables, headlines, lead = _tables(study), [], None
+    if study.choice and (headlines := choice_headlines(study)):
+        lead = tables.pop(_RISKS)
+    elif is_a_pilot(study):
+        headlines, lead = pilot_headlines(study), tables.pop(_WAVES)
+    parts = _answer(study), [*tables.values()], pictures, assumptions, _flags(study)
+    return Report("Study", *parts, headlines=headlines, lead=lead)
 
 
 def _flags(study: Study) -> str:
@@ -143,7 +152,7 @@ def _answer(study: Study) -> list[str]:
     return [*answer, f"Rollouts run: {int(row['runs']):,}{each}; {failed} failed."]
 
 
-def _tables(study: Study) -> list[Table]:
+def _tables(study: Study) -> dict[str, Table]:
     labels, cells, measure = study.labels, study.cells, study.ranking.measure
     errors = {
         "price_error_median": ("Median", percent),
@@ -172,13 +181,16 @@ def _tables(study: Study) -> list[Table]:
     }
     if len(labels) == 1:
         del regrets["regret_difference"]
+    rise = stated(limit_on_rises(study.scenario))
     risks = {
         "largest_change_p95": ("Largest price change", percent),
-        "bill_increase_p95": ("Bill increase", percent),
+        "customers_over_p95": (f"Customers up over {rise} in a year", percent),
+        "bill_increase_p95": ("Rise in the average bill", percent),
         "revenue_shortfall_p95": ("Shortfall, of a year's revenue", percent),
         "breach_chance": ("Chance of a breach", percent),
     }
     waves = {
+        "homes_mean": ("Homes", "{:,.0f}".format),
         "measured_mean": ("Chance of measuring the response", percent),
         "enrolled_mean": ("Enrolled", percent),
         "bill_shock_mean": ("Bill shock", percent),
@@ -206,15 +218,15 @@ def _tables(study: Study) -> list[Table]:
             len(labels) > 1,
         ),
         (f"Regret, {study.scenario.units.currency} in all", cells, regrets, len(labels) > 1),
-        ("Risks, at the 95th percentile", cells, risks, study.choice is not None),
-        ("Waves", cells if "enrolled_mean" in cells else cells[:0], waves, True),
+        (_RISKS, cells, risks, study.choice is not None),
+        (_WAVES, cells if "enrolled_mean" in cells else cells[:0], waves, True),
         ("Closing estimates", parameters, estimates, len(labels) == 1),
     ]
-    return [
-        table(title, *_with_errors(rows, columns, labels), brief=brief)
+    return {
+        title: table(title, *_with_errors(rows, columns, labels), brief=brief)
         for title, rows, columns, brief in contents
         if len(rows)
-    ]
+    }
 
 
 def _with_errors(

@@ -21,12 +21,20 @@ _MOST_MONTHS, _BAR = 36, 22
 def show(result: Result) -> None:
     report, console = report_on(result), Console()
     console.print(Text(printable(f"{result.scenario.name}: {report.title.lower()}"), "bold"))
+    for label, figure, detail in report.headlines:
+        console.print(Text.assemble((printable(f"{label}: {figure}. "), "bold"), printable(detail)))
+    if report.lead:
+        _show_table(report.lead, console)
+        console.line()
     for sentence in report.answer:
         console.print(Text(printable(sentence)))
     for table in report.tables:
         if table.brief:
             _show_table(table, console)
     console.line()
+    for note in report.notes:
+        if note not in result.provenance:
+            console.print(Text(printable(f"Note: {note}"), "dim"))
     show_warnings(report.warnings)
 
 

@@ -33,7 +33,8 @@ def wave_sentences(rollout: Rollout) -> list[str]:
     if 0 < last["enrolled"] < last["offered"]:
         lost, rise = -last["selection_revenue"], last["surcharge"]
         sentences.append(
-            f"At unchanged use, those who joined pay {_beside(last['bill_change_enrolled'])} than "
+            f"At unchanged use, those who joined pay on average "
+            f"{_beside(last['bill_change_enrolled'])} than "
             "on the old tariff; those who stayed out would have paid "
             f"{_beside(last['bill_change_declined'])}. That selection "
             f"{'costs' if lost > 0 else 'brings in'} {money(rollout.scenario, abs(lost))}, which "
@@ -53,7 +54,7 @@ def wave_tables(rollout: Rollout) -> list[Table]:
         "period": ("Period", "{}".format),
         "offered": ("Offered", percent),
         "enrolled": ("Enrolled", percent),
-        "bill_change_enrolled": ("Their bills", change),
+        "bill_change_enrolled": ("Their average bill", change),
         "bill_shock": ("Bill shock so far", percent),
     }
     if (rows["enrolled"] < rows["offered"]).any():
@@ -117,7 +118,7 @@ def _waves(rollout: Rollout) -> Figure:
         unit = literal(f"{rollout.scenario.units.currency} a day")
         money_axis(axes.yaxis, rollout.scenario.units.kwh)
         axes.set(title="Revenue from selection", ylabel=unit)
-    for axes, title in ((shares, "Share of all customers"), (bills, "Change in bills")):
+    for axes, title in ((shares, "Share of all customers"), (bills, "Change in the average bill")):
         axes.set_title(title)
         percent_axis(axes.yaxis)
     for axes in all_axes:

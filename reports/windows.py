@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..sim import WindowChoice
 from .assumptions import market_assumptions, objective_phrase
-from .drawing.style import INK, Figure, literal, money_axis, panels, percent_axis, styled
+from .drawing.style import INK, Figure, money_axis, panels, percent_axis, styled, wrapped
 from .load import load_pictures, load_sentences
 from .phrases import either, money_writer, price_unit, price_writer
 from .report import Column, Picture, Report, change, listed, percent, table
@@ -133,7 +133,7 @@ def _maps(choice: WindowChoice) -> Figure:
             axes.plot(
                 *rows[["start", "length"]].iloc[0], markersize=7, markeredgewidth=1.6, **marks
             )
-            axes.set_title(literal(title + f", {season}" * (len(seasons) > 1), 60))
+            axes.set_title(wrapped(title + f", {season}" * (len(seasons) > 1), 50))
             axes.set(xlabel="Starting hour", ylabel="Length, hours", xticks=range(0, 24, 3))
             axes.grid(False)
             axes.set_facecolor("#d4d4d4")

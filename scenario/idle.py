@@ -49,6 +49,8 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             [f"policy.{key}" for key in _STEPPING if key != "cautious"],
             method,
         ),
+        (policy.method == "design", [f"policy.{key}" for key in _STEPPING], method),
+        (policy.method != "design", ["policy.steps"], method),
         (policy.method == "none", ["policy.max_change", "limits.max_bill_change"], method),
         (
             policy.demands != "observed",
@@ -87,6 +89,11 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             not (scenario.new_tariff and scenario.new_tariff.has_prices),
             ["new_tariff.revenue"],
             "outside `ratestep bills`, unless new_tariff.prices are stated",
+        ),
+        (
+            policy.method != "design",
+            ["new_tariff.prices", "new_tariff.revenue"],
+            'outside `ratestep bills`, unless policy.method = "design"',
         ),
         (not world.outliers, ["world.outlier_size"], "without world.outliers"),
         (not (world.noise or world.common_noise), ["world.persistence"], "without noise"),

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..billing.ledger import total
 from ..case.parts import is_built_in
 from ..common.arrays import Array
 from ..market import Demand, Estimate, Estimator, InputError, Observations, Policy, Review, Step
 from ..market.units import DAYS_PER_YEAR
+from ..market.values.sales import EVERYONE
 from ..policies.beliefs import counted_on, yearly_demand
 from ..policies.posting import as_step
+from ..policies.preset import TowardDesign
 from ..policies.shrinkage import Shrinkage, shrinkage_of
 from .bill_cap import ChargesAtReview, post_within_cap
 from .books import Bookkeeper, Books, true_up_periods
@@ -32,7 +35,7 @@ class Utility:
         self, supplier: Supplier, estimator: Estimator, policy: Policy | None, seed: int
     ) -> None:
         self.supplier, self.estimator, self.seed = supplier, estimator, seed
-        self.policy = policy or supplier.known.policy.build()
+        self.policy = policy or policy_of(supplier)
         self.bookkeeper, self.earlier_reviews = Bookkeeper(supplier.cost), 0
         self.estimate = Estimate(None, identified=False, reason="there are no readings yet")
 
@@ -140,6 +143,20 @@ class Utility:
         """A trial's total answers to the mean price paid, not to the one posted."""
         seen, tariff = self.observations, self.supplier.tariff
         return replace(seen, prices=seen.trial.mean_prices(tariff)) if seen.trial else seen
+
+
+def policy_of(supplier: Supplier) -> Policy:
+    """The scenario's. A design needs more than the `[policy]` table."""
+    table, transition = supplier.known.policy, supplier.known.transition
+    if table.method != "design":
+        return table.build()
+    if transition.design is None:
+        raise InputError(
+            'policy.method = "design" steps toward the prices of [new_tariff], which has none; '
+            "give new_tariff.prices or new_tariff.urdb."
+        )
+    final = supplier.ledger.other_charges([EVERYONE], transition.end, transition.design)
+    return TowardDesign(transition.design, total(final), table.steps)
 
 
 def proposal_of(policy: Policy, review: Review) -> Step:

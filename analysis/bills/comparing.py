@@ -15,6 +15,7 @@ from ...case.records import Records
 from ...case.sampling import billable
 from ...case.tariffs import old_tariff, stated_new_tariff
 from ...common.progress import task
+from ...common.text import plain_notes
 from ...common.workers import check_workers
 from ...market import InputError
 from ...readers.cells.table import counted
@@ -137,6 +138,7 @@ def _compare(
     return BillComparison(
         scenario=scenario,
         provenance=(*how, *provenance(scenario, read.records)),
+        file_notes=plain_notes(notes),
         old=old,
         new=new,
         basis=basis,

@@ -21,7 +21,8 @@ def groupings_of(
     wanted: str | Sequence[str] | None,
 ) -> tuple[list[tuple[str, "pd.Categorical[str]"]], list[str]]:
     """Each grouping's name and the group of each meter in `rows`; and notes of any passed over."""
-    groupings, notes = [(DECILE, pd.Categorical(deciles).rename_categories(str))], []
+    numbered = pd.Series(deciles)
+    groupings, notes = [(DECILE, _groups(numbered.astype(str), numbered, weights))], []
     if known := weighting.attributes:
         names = [name for name in known.labels.columns if name != weighting.weight_column]
         if wanted is not None:

@@ -22,6 +22,7 @@ class Result:
         scenario: With the seed, and any numbers read from files.
         own_parts: What came from Python in place of its tables, and what each is called.
         provenance: How each file was read, a line each, and the dates of any holidays.
+        file_notes: A warning that is among these only says how a file was read.
     """
 
     kind: ClassVar[str]
@@ -30,6 +31,7 @@ class Result:
     warnings: list[str]
     own_parts: Mapping[str, str] = field(default_factory=dict)
     provenance: tuple[str, ...] = ()
+    file_notes: frozenset[str] = frozenset()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tidy tables, by the stem of the file that each is written to."""

@@ -111,6 +111,7 @@ def choose_window(
         candidates=pd.DataFrame(rows),
         solution=solution,
         provenance=solution.provenance,
+        file_notes=solution.file_notes,
         warnings=[*setting.notes, *solution.warnings],
         current_hours=[w.hours for w in given.schedule.windows if w.product == product],  # pyright: ignore[reportOptionalMemberAccess]
     )

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...analysis.bills.tables import DECILE, LEAST_CHANGE
+from ...analysis.bills.groupings import DECILE
+from ...analysis.bills.tables import LEAST_CHANGE
 from ...billing.distribution import quantiles
 from ..report import percent
 from .style import (
@@ -18,6 +19,7 @@ from .style import (
     panels,
     percent_axis,
     styled,
+    wrapped,
 )
 
 _MOST_GROUPS = 60
@@ -83,7 +85,7 @@ def groups(table: pd.DataFrame) -> Figure:
         spread.hlines(places, *ends, color=GREY, linewidth=width)
     spread.plot(rows["change_share_median"], places, "o", color=INK, markersize=4)
     spread.axvline(0, color=INK, linewidth=0.8)
-    spread.set_yticks(places, [literal(name, 34) for name in names])
+    spread.set_yticks(places, [wrapped(name, 34) for name in names])
     spread.set_ylim(places[-1] + 0.8, places[0] - 0.8)
     spread.set_xlabel("Change in bill")
     losers.barh(places, rows["share_who_lose"], color=ORANGE)

@@ -17,6 +17,7 @@ from .style import (
     literal,
     panels,
     styled,
+    wrapped,
 )
 
 _MOST_PANELS = 9
@@ -34,10 +35,8 @@ def prices(rollout: Rollout) -> Figure:
 
 
 @styled
-def estimates(rollout: Rollout) -> Figure:
-    parameters = named_parameters(rollout.scenario, rollout.estimates).groupby(
-        "parameter", sort=False
-    )
+def estimates(rollout: Rollout, rows: pd.DataFrame) -> Figure:
+    parameters = named_parameters(rollout.scenario, rows).groupby("parameter", sort=False)
     by_parameter = dict(list(parameters))
     if len(by_parameter) > _MOST_PANELS:
         return _closing_estimates(parameters.tail(1))
@@ -63,7 +62,7 @@ def estimates(rollout: Rollout) -> Figure:
         high = min(np.nanmax(later), 20 * rows["estimate"].abs().median() + 1)
         margin = 0.25 * (high - low) or 0.05 * abs(high) or 1.0
         axes.set_ylim(low - margin, high + margin)
-        axes.set(title=literal(name, 32), ylabel=literal(rows["unit"].iloc[0]))
+        axes.set(title=wrapped(name, 30), ylabel=literal(rows["unit"].iloc[0]))
         counting_axis(axes)
     legend_below(figure, handles)
     return figure

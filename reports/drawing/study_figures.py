@@ -5,6 +5,7 @@ from math import ceil
 import pandas as pd
 
 from ...sim import Study
+from ...sim.studies.grid import in_words
 from . import style
 from .price_figures import price_label
 from .style import (
@@ -18,6 +19,7 @@ from .style import (
     literal,
     panels,
     styled,
+    wrapped,
 )
 
 MOST_FANS, MOST_LINES = 9, style.FEW
@@ -37,9 +39,7 @@ def comparison(study: Study) -> Figure:
         },
     }
     keys = list(study.settings[0])
-    names = (
-        [", ".join(map(str, row)) for row in cells[keys].to_numpy(object)] if keys else study.labels
-    )
+    names = [", ".join(map(in_words, each.values())) or "as given" for each in study.settings]
     figure, all_axes = panels(2, height=style.list_height(len(cells)) + 0.6, sharey=True)
     for axes, (label, series) in zip(all_axes, comparisons.items(), strict=True):
         handles = []
@@ -110,7 +110,7 @@ def error_fans(study: Study) -> Figure:
         handles["Converged: 1%"] = axes.axhline(0.01, color=INK, linestyle=(0, (4, 2)), linewidth=1)
         axes.set_yscale("log")
         axes.set_title(
-            literal(study.labels[cell].replace(", ", "\n"), 90) if len(study.labels) > 1 else "",
+            wrapped(study.labels[cell], 32) if len(study.labels) > 1 else "",
             fontsize=9,
         )
         axes.minorticks_off()
@@ -129,7 +129,7 @@ def price_fans(study: Study, cell: int) -> Figure:
     figure, (*all_axes, revenue) = panels(len(products) + 1, height=2.1)
     for axes, name in zip(all_axes, products, strict=True):
         _fan(axes, prices[prices["product"] == name])
-        axes.set(title=literal(name, 30), ylabel=price_label(study.scenario))
+        axes.set(title=wrapped(name, 30), ylabel=price_label(study.scenario))
     handles = _fan(revenue, paths[paths["series"] == "net_revenue"])
     revenue.set(title="Net revenue", ylabel=literal(f"{study.scenario.units.currency} a day"))
     style.money_axis(revenue.yaxis, study.scenario.units.kwh)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import partial, wraps
 from io import BytesIO
 from math import ceil
+from textwrap import fill
 from typing import TYPE_CHECKING, Any, ParamSpec
 
 import numpy as np
@@ -106,6 +107,11 @@ def literal(text: object, longest: int = 40) -> str:
     return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
 
 
+def wrapped(text: object, width: int) -> str:
+    """A title on as many lines as it needs, up to a length that only an accident would reach."""
+    return literal(fill(str(text), width), 8 * width)
+
+
 def percent_axis(axis: Any) -> None:
     axis.set_major_formatter(lambda share, _: f"{round(100 * share, 8) + 0:g}%".replace("-", "−"))
 
@@ -130,7 +136,7 @@ def counting_axis(axes: Axes, label: str = "Billing period") -> None:
 def named_axis(axis: Any, names: Sequence[str], most: int = 24) -> None:
     """Label positions 0, 1, … with names, skipping evenly when there are too many to read."""
     places = range(0, len(names), ceil(len(names) / most))
-    labels = [literal(names[place], 34) for place in places]
+    labels = [wrapped(names[place], 44) for place in places]
     crowded = axis.axis_name == "x" and sum(map(len, labels)) > 45
     axis.set_ticks(places, labels, rotation=90 if crowded else 0)
 

@@ -27,24 +27,25 @@ _COLUMNS = {
     MONEY: "revenue net_revenue expected_net_revenue optimal_net_revenue consumer_surplus "
     "optimal_consumer_surplus loss gain loss_from_gradualism loss_from_ignorance welfare_gain "
     "cost_saving selection_revenue revenue_gap",
-    MONTHLY: "old_bill new_bill",
+    MONTHLY: "old_bill new_bill fixed_charge",
     BILL: "worst_month_change old_revenue new_revenue",
     RATE: "old_price new_price",
     SHARE: "change price_error largest_change bill_increase coverage outcomes breach_chance "
-    "requirement_gap for_learning "
+    "requirement_gap for_learning customers_over peak_change bill_change bill_change_average "
     "change_before_response change_after_response change_share worst_month_change_share "
     "share_of_customers share_who_lose share_who_gain "
     "enrolled measured uptake surcharge bill_shock bill_change_enrolled bill_change_declined",
     OF_REVENUE: "revenue_shortfall closing_balance largest_balance",
-    NUMBER: "period stage cell run seed runs failed estimated alpha beta offered replayed "
+    NUMBER: "homes year first_period last_period "
+    "period stage cell run seed runs failed estimated alpha beta offered replayed "
     "periods_to_converge first_period_out_of_reach customers months months_scaled "
     "months_left_out decile weight old_quantity new_quantity",
     BY_ROW: "estimate std_error lower upper truth mean bias rmse cramer_rao protection "
     "p5 p25 median p75 p95",
-    "{money}": "balance regret regret_floor",
+    "{money}": "balance worst_balance regret regret_floor",
     "kWh a month": "kwh",
     "{energy} an hour": "billed_peak last_year_billed_peak",
-    "MW": "before_mw after_mw",
+    "MW": "before_mw after_mw peak_mw",
     "°C": "temperature",
     "logs": "residual held_out_error",
 }
@@ -57,8 +58,8 @@ _EXCEPTIONS = {
     "enrolment": {"offered": SHARE},
     "groups": {"change": MONTHLY},
     "months": {"change": MONTHLY},
-    "windows": {"behind": MONEY, "peak_change": SHARE}
-    | dict.fromkeys(["rank", "start", "length", "reversed"], NUMBER),
+    "years": dict.fromkeys(["revenue", "net_revenue", "required_net_revenue"], "{money}"),
+    "windows": {"behind": MONEY} | dict.fromkeys(["rank", "start", "length", "reversed"], NUMBER),
 }
 # Of a row, by what it says it holds.
 _ROW_UNITS = {
@@ -75,6 +76,9 @@ _HEADINGS = {
     "balance": "Net revenue beyond the requirement, to date",
     "bill_change_declined": "Change in bills, had those who stayed out joined",
     "bill_change_enrolled": "Change in bills of those enrolled",
+    "bill_change": "Change in bills on the year before",
+    "bill_change_average": "Change in the average bill on the year before",
+    "bill_increase": "Rise in a class's average bill",
     "bills.old_bill": "Old monthly bill",
     "billed_peak": "Load that bore the cost of capacity",
     "by": "Grouped by",
@@ -84,6 +88,7 @@ _HEADINGS = {
     "comparison.gain": "Gain over no response",
     "control": "Control group's demand",
     "cramer_rao": "Cramér-Rao bound",
+    "customers_over": "Customers whose bill rose by more than the limit",
     "elasticities.demand": "Demand for",
     "elasticities.price": "Price of",
     "estimated": "Runs with an estimate",
@@ -91,6 +96,7 @@ _HEADINGS = {
     "gain_std_error": "Std. error",
     "guard": "Why the usual rule was set aside",
     "held_out_error": "Error on held-out weeks",
+    "homes": "Customers offered the new prices",
     "kwh": "Use",
     "last_year": "Last year's demand",
     "last_year_billed_peak": "Load that bore last year's cost of capacity",
@@ -115,6 +121,8 @@ _HEADINGS = {
     },
     "element": "Rate element",
     "outcomes": "Runs",
+    "peak_change": "Change in the peak",
+    "peak_mw": "Peak",
     "peak_demand": "Highest average hour",
     "price_error": "Distance from the optimum",
     "protection": "Cost of bill protection",
@@ -133,9 +141,9 @@ _HEADINGS = {
     "windows.behind": "Behind the best",
     "windows.gain": "Gain over a flat price",
     "windows.length": "Length in hours",
-    "windows.peak_change": "Change in the peak",
     "windows.reversed": "Role reversed",
     "windows.start": "Starting hour",
+    "worst_balance": "Largest balance in the year, either way",
     "worst_month_change": "Change in the worst month",
     "worst_month_change_share": "Change in the worst month",
 }

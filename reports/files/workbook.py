@@ -63,9 +63,12 @@ def workbook(result: Result) -> bytes:
 
 def _write_summary(sheet: "Worksheet", styles: Styles, result: Result, parts: list[_Part]) -> None:
     report = report_on(result)
+    headlines = [f"{label}: {figure}. {detail}" for label, figure, detail in report.headlines]
     sections = {
-        report.title: report.answer,
+        report.title: headlines or report.answer,
         "Warnings": report.warnings,
+        "In detail": report.answer if headlines else [],
+        "How the files were read": report.notes,
         "Assumptions": report.assumptions,
         "Sheets": [*map(_contents, parts), "A blank cell is a figure that does not exist."],
         "To reproduce this": [

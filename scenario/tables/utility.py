@@ -103,10 +103,19 @@ class EstimatorSection(Section):
 
 class PolicySection(Section):
     method: Literal[
-        "staged", "markup", "newton", "gradient", "lookahead", "thompson", "schedule", "none"
+        "staged",
+        "markup",
+        "newton",
+        "gradient",
+        "lookahead",
+        "thompson",
+        "design",
+        "schedule",
+        "none",
     ] = "staged"
     alpha: Damping | Annotated[list[Damping], Field(min_length=1)] | Literal["auto"] = 0.3
     max_change: float = Field(default=0.10, gt=0, allow_inf_nan=True)
+    steps: Count | None = None
     guard: bool = True
     cautious: bool = True
     demands: Literal["fitted", "observed"] = "fitted"
@@ -129,6 +138,7 @@ class PolicySection(Section):
             return Lookahead(self.cautious)
         if self.method == "thompson":
             return Thompson(self.cautious)
+        assert self.method != "design"  # which needs [new_tariff] too
         eq28 = "eq28" if self.guard else "unguarded"
         rule = eq28 if self.method == "staged" else self.method
         average_days = self.average_days if self.demands == "observed" else None

@@ -45,14 +45,27 @@ class BillChanges(NamedTuple):
     def among(self, kinds: np.ndarray) -> "BillChanges":
         return BillChanges(*(each[:, kinds] for each in self))
 
-    def summary(self, rise: float) -> dict[str, float]:
+    def spread(self) -> dict[str, float]:
+        """The change in the average bill, and percentiles of customers' own changes."""
         weights, before, after = (each.ravel() for each in self)
-        spread = quantiles(share_of(after - before, before), weights, [*_LEVELS.values()])
-        return {
-            "bill_change_average": float(share_of(weights @ (after - before), weights @ before)),
-            **{f"bill_change_{name}": float(x) for name, x in zip(_LEVELS, spread, strict=True)},
-            "customers_over": self.share_over(rise),
-        }
+        levels = quantiles(share_of(after - before, before), weights, [*_LEVELS.values()])
+        average = float(share_of(weights @ (after - before), weights @ before))
+        return {"average": average} | dict(zip(_LEVELS, levels.tolist(), strict=True))
+
+    def summary(self, rise: float) -> dict[str, float]:
+        spread = {f"bill_change_{name}": share for name, share in self.spread().items()}
+        return spread | {"customers_over": self.share_over(rise)}
+
+
+def closing_bill_changes(setup: Setup, last: Period) -> BillChanges:
+    """From the old tariff to the last period, over all customers."""
+    ledger, population = setup.supplier.ledger, setup.population
+    old = population.bills(ledger, 0, setup.supplier.tariff)
+    new, waves = population.bills(ledger, last.number, last.prices), last.waves
+    weights = (
+        [waves.joined, waves.customers - waves.joined] if waves else [population.shares, 0 * old]
+    )
+    return BillChanges(np.array(weights), np.array([old, old]), np.array([new, old]))
 
 
 def yearly_bill_changes(setup: Setup, periods: Sequence[Period]) -> list[BillChanges]:

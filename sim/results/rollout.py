@@ -17,10 +17,12 @@ from ...market import Estimate, Observations
 from ...scenario.idle import idle_warnings
 from ..world.replay import replay_warnings
 from . import tables
+from .bill_changes import closing_bill_changes
 from .bills import rollout_bills
 from .convergence import Outcome
 from .scorecard import Scorecard
 from .warnings import rollout_warnings
+from .years import by_year, by_year_and_group
 
 
 def _summary(rollout: "Rollout") -> dict[str, Any]:
@@ -45,6 +47,10 @@ def _summary(rollout: "Rollout") -> dict[str, Any]:
         net_revenue=card.states[-1].net_revenue,
         requirement_gap=card.requirement_gap,
         balance=rollout.totals["balance"].iloc[-1],
+        worst_balance=max(rollout.totals["balance"], key=abs),
+        bill_change=rollout.bill_change,
+        customers_over=card.customers_over,
+        years=rollout.years.to_dict("records"),
         regret=rollout.regret,
         regret_floor=rollout.regret_floor,
         mean_loss=card.losses.mean(),
@@ -74,6 +80,9 @@ class Rollout(Result):
         regret_floor: That of the best capped path, with the truth known.
         estimate: The closing fit, to all the observations.
         ledger: Revenue a day, by period, class and kind of charge.
+        bill_change: By the end, at unchanged use: the `average`, `p5`, `median` and `p95`.
+        years: For each, the prices, money, peak and changes in bills.
+        years_by_group: With meters, those changes by decile of use and by attribute.
         yearly_revenue: On the starting tariff.
         bills: The final prices against the starting tariff.
         enrolment: By period, if customers move in waves: who has, and what their choices cost.
@@ -97,6 +106,9 @@ class Rollout(Result):
     totals: pd.DataFrame
     estimates: pd.DataFrame
     ledger: pd.DataFrame
+    bill_change: dict[str, float]
+    years: pd.DataFrame
+    years_by_group: pd.DataFrame | None
     yearly_revenue: float
     bills: Bills
     load: LoadImpact
@@ -105,15 +117,17 @@ class Rollout(Result):
     _family: BelievedFamily | None
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        optional = {"years_by_group": self.years_by_group, "enrolment": self.enrolment}
         return {
             "periods": self.periods,
             "totals": self.totals,
+            "years": self.years,
             "ledger": self.ledger,
             "estimates": self.estimates,
             "observations": self.observations.to_frame(),
             "bills": self.bills.table,
             **self.load.tables(),
-        } | ({} if self.enrolment is None else {"enrolment": self.enrolment})
+        } | {name: table for name, table in optional.items() if table is not None}
 
     def _repr_html_(self) -> str:
         last = self.periods.tail(len(self.final_prices)).drop(columns=["change", "target"])
@@ -130,6 +144,7 @@ def rollout_of(card: Scorecard, stalls: list[str]) -> Rollout:
         scenario=scenario,
         case=case,
         provenance=case.provenance,
+        file_notes=case.file_notes,
         outcome=card.outcome,
         final_prices=card.prices[-1],
         optimal_prices=card.optima[-1].prices,
@@ -144,6 +159,9 @@ def rollout_of(card: Scorecard, stalls: list[str]) -> Rollout:
         totals=tables.totals(card),
         estimates=tables.estimates(card),
         ledger=tables.ledger(card),
+        bill_change=closing_bill_changes(card.setup, card.periods[-1]).spread(),
+        years=by_year(card),
+        years_by_group=by_year_and_group(card),
         yearly_revenue=card.yearly_revenue,
         bills=bills,
         load=load_impact(card.supplier, card.unchanged[-1], card.states[-1]),

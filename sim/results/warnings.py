@@ -30,8 +30,9 @@ def _why_not_converged(card: Scorecard) -> str:
     """A faster pace helps only if the utility is aiming somewhere else than where it is."""
     error, last = card.errors[-1], next((p.step for p in card.periods[::-1] if p.step), None)
     settling = card.outcome in ("still moving", "off target") and card.estimate.results is not None
-    if settling and last and last.target is not None and len(card.periods) > _EARLY:
-        (gap,) = distance(card.prices[-1:], last.target[None])
+    aim = last.target if last and (last.alpha, last.beta) != (None, None) else None  # by our rules
+    if settling and aim is not None and len(card.periods) > _EARLY:
+        (gap,) = distance(card.prices[-1:], aim[None])
         if gap < error / 2:
             return (
                 f"Prices ended {error:.1%} from the optimum, but only {gap:.1%} from where the "
@@ -49,8 +50,13 @@ def rollout_warnings(card: Scorecard) -> Iterator[str]:
         )
     if abs(gap := card.requirement_gap) > MISSED:
         yield f"The new prices {missed_by(gap)}, so their gain is not that of a plan that keeps it."
+    if (limit := scenario.risk and scenario.risk.customers) and card.customers_over > limit.share:
+        yield (
+            f"In the worst year {card.customers_over:.1%} of customers see their bill rise by over "
+            f"{100 * limit.rise:g}%, where risk.customers allows {100 * limit.share:g}%."
+        )
     yield from lapse_warnings(scenario.schedule, card.observations.dates[-1])
-    if card.outcome != "converged":
+    if card.outcome != "converged" and scenario.policy.method != "design":
         yield card.divergence or _why_not_converged(card)
         if steps and TICK in steps[-1].limited_by:
             yield (

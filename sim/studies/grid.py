@@ -63,7 +63,7 @@ class Cell:
         short = [key.rpartition(".")[2] for key in self.settings]
         names = short if len(set(short)) == len(short) else self.settings
         parts = [
-            f"{name} = {shown(value)}"
+            f"{name} = {in_words(value)}"
             for name, value in zip(names, self.settings.values(), strict=True)
         ]
         return ", ".join(parts) or "as given"
@@ -71,6 +71,18 @@ class Cell:
 
 def shown(value: Any) -> str:
     return json.dumps(strict(value)) if isinstance(value, list | dict | bool) else str(value)
+
+
+def in_words(value: Any) -> str:
+    """For a heading, where JSON would be out of place."""
+    if isinstance(value, dict) and value.keys() == {"period", "share"}:
+        return f"{100 * value['share']:g}% by period {value['period']}"
+    if isinstance(value, dict):
+        return " with ".join(f"{key} {in_words(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list):
+        tables = any(isinstance(item, list | dict) for item in value)
+        return (" then " if tables else " / ").join(map(in_words, value)) or "none"
+    return shown(value)
 
 
 def lay_out(

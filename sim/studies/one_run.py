@@ -61,9 +61,15 @@ class Figures(NamedTuple):
 
 
 class WaveFigures(NamedTuple):
-    """Of a rollout in waves, at its end. `measured` is 1 if that is the verdict on its data."""
+    """Of a rollout in waves, at its end.
+
+    Attributes:
+        measured: 1 if that is the verdict on its data.
+        homes: How many customers were offered the new prices.
+    """
 
     measured: float
+    homes: float
     enrolled: float
     selection_revenue: float
     surcharge: float
@@ -174,9 +180,10 @@ def _measured(card: Scorecard) -> float:
 
 
 def _wave_figures(card: Scorecard, measured: float) -> dict[str, float]:
-    last = card.enrolled[-1]
+    last, everyone = card.enrolled[-1], sum(n or 0 for n in card.case.known.customers.values())
+    homes = round(last.offered * everyone)
     figures = WaveFigures(
-        measured, last.enrolled, last.selection_revenue, last.surcharge, last.bill_shock
+        measured, homes, last.enrolled, last.selection_revenue, last.surcharge, last.bill_shock
     )
     return {name: float(value) for name, value in figures._asdict().items()}
 

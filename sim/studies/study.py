@@ -106,6 +106,7 @@ def study_of(
         scenario=scenario,
         case=case,
         provenance=case.provenance,
+        file_notes=case.file_notes,
         settings=[cell.settings for cell in cells],
         labels=[cell.label for cell in cells],
         cells=tables.by_cell(cells, summaries),

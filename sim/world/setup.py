@@ -11,7 +11,7 @@ from ...common.threads import one_thread
 from ...market import InputError
 from ...utility.beliefs import estimator_for, likelihood_for
 from ...utility.supplier import Supplier, opened_supplier
-from ...utility.utility import Utility
+from ...utility.utility import Utility, policy_of
 from .controls import Controls, started
 from .population import Population
 from .replay import replayed_load
@@ -36,6 +36,8 @@ class Setup:
         _check(case, parts)
         supplier = opened_supplier(case.known, case.demand, parts.cost)
         _check_customers(case)
+        if parts.policy is None:
+            policy_of(supplier)  # refused now, if it cannot be built
         with one_thread():
             truth = unfold(case.scenario.world, supplier, case.demand)
         return cls(case, parts, supplier, Population.of(case, supplier), truth)

@@ -355,6 +355,8 @@ def estimator(d):
 def policy(d):
     method = d.pick(*["staged"] * 5, "markup", "newton", "gradient", "schedule", "none")
     method = d.pick(*[method] * 6, "lookahead", "lookahead", "thompson")
+    if (d.get("new_tariff.prices") or d.get("new_tariff.urdb")) and d.chance(0.7):
+        return {"method": "design", **d.some(0.5, steps=d.randint(1, 4))}
     return {
         "method": method,
         "prices": [d.new_prices(), d.new_prices()] if method == "schedule" else None,
@@ -434,7 +436,8 @@ def world(d):
 
 
 def risk(d):
-    return d.maybe(d.some(0.7, bill_increase=0.2, revenue_shortfall=0.05, chance=0.1), 0.15)
+    limits = {"customers": {"rise": 0.05, "share": 0.1}, "bill_increase": 0.2}
+    return d.maybe(d.some(0.7, **limits, revenue_shortfall=0.05, chance=0.1), 0.15)
 
 
 def uncertainty(d):

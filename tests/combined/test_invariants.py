@@ -245,6 +245,14 @@ def the_oracle_regains_an_exact_requirement_after_an_event(e):
     e.assert_same_money(last["net_revenue"], last["optimal_net_revenue"], 2e-3)
 
 
+@invariant()
+def the_years_add_up_to_the_periods(e):
+    years, totals, days = e.rollout.years, e.rollout.totals, e.get("world.days_per_period")
+    for column in ("revenue", "net_revenue"):
+        e.assert_same_money(years[column].sum(), days * totals[column].sum(), what=column)
+    assert 0 <= years["customers_over"].max() == e.rollout.to_dict()["customers_over"] <= 1
+
+
 # Time runs one way.
 
 

@@ -1,0 +1,146 @@
+"""A rollout as a plan for a commission: headline figures, and the table of its years."""
+
+import pandas as pd
+
+from ..sim import Rollout, Scenario
+from ..sim.results.bill_changes import limit_on_rises
+from .load import power
+from .phrases import CHARGES, cash, money_writer, price_unit, price_writer, sum_of
+from .report import MISSING, Column, Headline, Table, change, percent, spans, stated, table
+
+_MOST_YEARS, _MOST_PRICES = 6, 8  # to set side by side
+
+
+def is_a_plan(scenario: Scenario) -> bool:
+    """Whether there are customers to answer to. Otherwise the question is convergence."""
+    stated = scenario.tariff.customers, scenario.enrolment, scenario.bills.meters, scenario.risk
+    return any(stated) or scenario.policy.method == "design"
+
+
+def headlines(rollout: Rollout) -> list[Headline]:
+    return [_paid(rollout), _collected(rollout), _peak(rollout), _at_risk(rollout)]
+
+
+def _paid(rollout: Rollout) -> Headline:
+    overall = rollout.bill_change
+    return Headline(
+        "What customers pay",
+        f"{change(overall['average'])} on average",
+        f"By the end, against the old tariff and at unchanged use. For 90% of customers the change "
+        f"is between {change(overall['p5'])} and {change(overall['p95'])}.",
+    )
+
+
+def _collected(rollout: Rollout) -> Headline:
+    scenario, balances = rollout.scenario, rollout.totals.set_index("period")["balance"]
+    if balances.isna().all():
+        days = scenario.world.days_per_period * len(balances)
+        total = sum_of(scenario, rollout.years["net_revenue"].sum())
+        detail = f"That is net revenue over {days:,} days. There is no revenue requirement."
+        return Headline("What the utility collects", total, detail)
+
+    def side(balance: float) -> str:
+        return f"{sum_of(scenario, abs(balance))} {'over' if balance >= 0 else 'under'}"
+
+    last, worst = balances.iloc[-1], balances.abs().argmax()
+    at_worst = f"At its worst the balance is {side(balances.iloc[worst])}, in period {worst + 1}."
+    return Headline(
+        "What the utility collects",
+        f"{side(last)} its requirement",
+        f"That is {percent(abs(last) / rollout.yearly_revenue)} of a year's revenue, by the end. "
+        + ("The balance is never further off." if worst == len(balances) - 1 else at_worst),
+    )
+
+
+def _peak(rollout: Rollout) -> Headline:
+    if (peak := rollout.load.peak) and peak.after_mw is not None:
+        detail = f"From {power(peak.before_mw, peak)} to {power(peak.after_mw, peak)}, by the end."
+        return Headline("The peak", change(peak.change), detail)
+    detail = "In the highest average hour. The year's own peak needs interval readings in [data]."
+    return Headline("The peak", change(rollout.bills.peak_change), detail)
+
+
+def _at_risk(rollout: Rollout) -> Headline:
+    scenario, years = rollout.scenario, rollout.years
+    worst = years.iloc[int(years["customers_over"].argmax())]
+    said = f"In year {worst['year']}, the worst." if worst["customers_over"] else "In any one year."
+    if limit := scenario.risk and scenario.risk.customers:
+        kept = worst["customers_over"] <= limit.share
+        said += f" That {'keeps' if kept else 'breaks'} the limit of {stated(limit.share)}."
+    if rollout.enrolment is not None and (shock := rollout.enrolment["bill_shock"].iloc[-1]) > 0:
+        said += (
+            f" From one bill to the next, 5% of customers see a rise of {percent(shock)} or more."
+        )
+    return Headline(
+        "What could go wrong",
+        f"{percent(worst['customers_over'])} see a rise over {stated(limit_on_rises(scenario))}",
+        said,
+    )
+
+
+def years_table(rollout: Rollout) -> Table:
+    """With a column for each year, if there are few enough."""
+    scenario, years = rollout.scenario, rollout.years
+    unit, price = scenario.units.currency, price_writer(scenario)
+    years = years.assign(
+        periods=[
+            spans(range(first, last + 1))
+            for first, last in years[["first_period", "last_period"]].to_numpy()
+        ],
+        other_charges=[
+            ", ".join(CHARGES[kind].lower() for kind in kinds.split(", ") if kind)
+            for kinds in years["other_charges"]
+        ],
+    )
+    shown = scenario.products if len(scenario.products) <= _MOST_PRICES else []
+    sums = money_writer(scenario, years["revenue"])
+    columns: dict[str, Column] = {
+        "year": ("Year", "{}".format),
+        "periods": ("Billing periods", "{}".format),
+        **{f"price[{name}]": (f"{name}, {price_unit(scenario)}", price) for name in shown},
+        "fixed_charge": ("Fixed charge a month", lambda charge: cash(unit, charge)),
+        "other_charges": ("Other charges", lambda kinds: kinds or MISSING),
+        "enrolled": ("On the new tariff", percent),
+        "revenue": (f"Revenue, {unit}", sums),
+        "net_revenue": (f"Net revenue, {unit}", sums),
+        "required_net_revenue": (f"Required, {unit}", sums),
+        "balance": (f"Balance to date, {unit}", sums),
+        "peak_change": ("Peak, against the old tariff", change),
+        **_bill_columns(scenario),
+    }
+    if not years["fixed_charge"].any():
+        del columns["fixed_charge"]
+    if rollout.enrolment is None:
+        del columns["enrolled"]
+    written = table("Year by year; bills are against the year before", years, columns)
+    if len(years) > _MOST_YEARS:
+        return written
+    header, *rows = map(list, zip(written.header, *written.rows, strict=True))
+    return written._replace(header=header, rows=rows, numeric=[False] + [True] * len(years))
+
+
+def group_tables(rollout: Rollout) -> list[Table]:
+    if (rows := rollout.years_by_group) is None:
+        return []
+    columns: dict[str, Column] = {"group": ("Group", str), "year": ("Year", "{}".format)}
+    columns |= {"share_of_customers": ("Of all customers", percent)} | _bill_columns(
+        rollout.scenario
+    )
+    return [
+        table(f"Changes in bills each year, by {by}", _by_group(each), columns)
+        for by, each in rows.groupby("by", sort=False)
+    ]
+
+
+def _by_group(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.iloc[pd.factorize(rows["group"])[0].argsort(kind="stable")]
+
+
+def _bill_columns(scenario: Scenario) -> dict[str, Column]:
+    return {
+        "bill_change_average": ("Average bill", change),
+        "bill_change_p5": ("Bills, 5th percentile", change),
+        "bill_change_median": ("Bills, median", change),
+        "bill_change_p95": ("Bills, 95th percentile", change),
+        "customers_over": (f"Customers up over {stated(limit_on_rises(scenario))}", percent),
+    }

@@ -1,0 +1,70 @@
+"""What a study's report opens with, where it sizes a pilot or chooses a plan."""
+
+import pandas as pd
+
+from ..sim import Study
+from ..sim.results.bill_changes import limit_on_rises
+from .phrases import gained
+from .report import Headline, percent, stated
+
+_ENOUGH = 0.8  # as a chance of measuring; it is the usual power of a test
+
+
+def is_a_pilot(study: Study) -> bool:
+    everyone = sum(count or 0 for count in study.case.known.customers.values())
+    figures = study.cells.reindex(columns=["homes_mean", "measured_mean"])
+    return bool(figures.notna().all(axis=None) and figures["homes_mean"].max() < everyone / 2)
+
+
+def pilot_headlines(study: Study) -> list[Headline]:
+    cells, aim = study.cells, percent(_ENOUGH).replace(".0", "")
+    if len(enough := cells[cells["measured_mean"] >= _ENOUGH]):
+        row = enough.iloc[int(enough["homes_mean"].argmin())]
+        why = f"The smallest pilot tried that measures the response in {aim} of runs or more."
+    else:
+        row = cells.sort_values(["measured_mean", "homes_mean"]).iloc[-1]
+        why = f"No pilot tried measures the response in {aim} of runs. This one comes nearest."
+    error = f"In {row['runs']:,.0f} runs, with a Monte Carlo error of {percent(row['measured_mean_se'])}."
+    return [
+        Headline("The pilot", f"{row['homes_mean']:,.0f} homes", why),
+        Headline("Chance of measuring the response", percent(row["measured_mean"]), error),
+    ]
+
+
+def choice_headlines(study: Study) -> list[Headline]:
+    choice, risk, cells = study.choice, study.scenario.risk, study.cells
+    assert choice is not None and risk is not None
+    plans = cells.iloc[study.ranking.plans]
+    if plans.empty:
+        return []
+    if choice["cell"] is None:
+        nearest = plans.sort_values(["breach_chance", *(f"{name}_mean" for name in risk.limits)])
+        row = nearest.iloc[0]
+        detail = (
+            f"The nearest is {study.labels[int(row['cell'])]}, which broke a limit in "
+            f"{percent(row['breach_chance'])} of runs. The chance must be under "
+            f"{stated(risk.chance)}."
+        )
+        return [Headline("The choice", "No plan passes", detail), _risks(study, row)]
+    row, fresh = cells.iloc[choice["cell"]], choice["fresh"]
+    passed = (plans["breach_chance"] < risk.chance).sum()
+    detail = (
+        f"It is the best of the {passed} of {len(plans)} plans that keep the limits. On fresh "
+        f"seeds it {gained(study.scenario, fresh['gain'])}, and broke a limit in "
+        f"{percent(fresh['breach_chance'])} of runs. "
+        + ("That confirms the choice." if choice["confirmed"] else "That does not yet confirm it.")
+    )
+    return [Headline("The choice", study.labels[choice["cell"]], detail), _risks(study, row)]
+
+
+def _risks(study: Study, row: pd.Series) -> Headline:
+    risk, rise = study.scenario.risk, stated(limit_on_rises(study.scenario))
+    limit = f" The limit is {stated(risk.customers.share)}." if risk and risk.customers else ""
+    return Headline(
+        "What could go wrong under it",
+        f"{percent(row['customers_over_p95'])} see a rise over {rise}",
+        f"That is of all customers, in the worst year.{limit} A class's average bill rises by up "
+        f"to {percent(row['bill_increase_p95'])}, and net revenue falls short by up to "
+        f"{percent(row['revenue_shortfall_p95'])} of a year's revenue. Each figure is the 95th "
+        "percentile of the runs.",
+    )

@@ -1,0 +1,89 @@
+"""A rollout year by year, as a commission would ask for it."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.bills.groupings import groupings_of
+from ...analysis.load_impacts import load_impact, loads
+from ...billing.distribution import bands
+from ...billing.sample import CHARGES, Sample
+from ...market import InputError
+from ...market.values.sales import EVERYONE
+from .bill_changes import limit_on_rises, years_of
+from .scorecard import Scorecard
+
+_ALWAYS = ("energy", "fixed")
+
+
+def by_year(card: Scorecard) -> pd.DataFrame:
+    """Money is summed over the year's days. Prices, enrolment and the peak are as it ends."""
+    rise, years = limit_on_rises(card.scenario), years_of(card.scenario, len(card.periods))
+    rows = [
+        {"year": number} | _in_force(card, year) | _money(card, year) | _peak(card, year.stop - 1)
+        for number, year in enumerate(years, 1)
+    ]
+    bills = [changes.summary(rise) for changes in card.bill_changes]
+    return pd.DataFrame(rows).join(pd.DataFrame(bills))
+
+
+def by_year_and_group(card: Scorecard) -> pd.DataFrame | None:
+    """The changes in metered customers' bills, by decile of use and by attribute."""
+    meters, weighting = card.case.meters, card.case.weighting
+    if not (isinstance(meters, Sample) and card.case.known.samples.get(EVERYONE) is meters):
+        return None
+    assert weighting is not None
+    deciles = bands(meters.kwh.sum(axis=1), meters.weights, 10) + 1
+    named = weighting.attributes.labels.index if weighting.attributes else pd.Index(meters.names)
+    among = weighting, named.get_indexer(pd.Index(meters.names)), deciles, meters.weights
+    groupings, _ = groupings_of(*among, wanted=())
+    with suppress(InputError):  # `bills` says what is wrong with bills.by
+        groupings, _ = groupings_of(*among, wanted=card.scenario.bills.by)
+    rise, rows = limit_on_rises(card.scenario), []
+    for year, changes in enumerate(card.bill_changes, 1):
+        for by, groups in groupings:
+            for group in groups.categories:
+                own = changes.among(np.asarray(groups == group))
+                if share := own.weights.sum() / changes.weights.sum():
+                    labels = {"year": year, "by": by, "group": group, "share_of_customers": share}
+                    rows.append(labels | own.summary(rise))
+    return pd.DataFrame(rows)
+
+
+def _in_force(card: Scorecard, year: slice) -> dict[str, Any]:
+    last, transition = card.periods[year.stop - 1], card.case.known.transition
+    prices = zip(card.scenario.products, last.prices, strict=True)
+    ledger = card.supplier.ledger
+    bills = np.vstack([ledger.bills(name, last.number, last.prices) for name in ledger.counts])
+    charged = zip(CHARGES, np.abs(bills).max(axis=0) > 1e-6, strict=True)
+    return {
+        "first_period": year.start + 1,
+        "last_period": year.stop,
+        **{f"price[{product}]": price for product, price in prices},
+        "fixed_charge": transition.fixed_charge(last.number),
+        "other_charges": ", ".join(kind for kind, paid in charged if paid and kind not in _ALWAYS),
+        "enrolled": last.waves.figures.enrolled if last.waves else 1.0,
+    }
+
+
+def _money(card: Scorecard, year: slice) -> dict[str, float]:
+    days, due = card.scenario.world.days_per_period, card.objective.net_revenue
+    balances = card.balances[year] * (np.nan if due is None else 1)
+    return {
+        "revenue": days * sum(period.entry.revenue for period in card.periods[year]),
+        "net_revenue": days * card.net_revenues[year].sum(),
+        "required_net_revenue": np.nan if due is None else days * len(balances) * due,
+        "balance": balances[-1],
+        "worst_balance": balances[np.abs(balances).argmax()],
+    }
+
+
+def _peak(card: Scorecard, place: int) -> dict[str, float]:
+    """Without interval readings, the change is in the highest average hour."""
+    supplier, old, new = card.supplier, card.unchanged[place], card.states[place]
+    if supplier.known.shape and (peak := load_impact(supplier, old, new).peak):
+        return {"peak_mw": peak.after_mw or 0.0, "peak_change": peak.change or 0.0}
+    change = loads(supplier, new).max() / loads(supplier, old).max() - 1
+    return {"peak_mw": np.nan, "peak_change": float(change)}
