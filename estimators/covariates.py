@@ -9,13 +9,16 @@ import numpy as np
 
 from ..common.arrays import Array, Index, Mask
 from ..market import Observations
+from ..market.calendar.window import HOLIDAY
 from ..market.weather import cooling_degrees, heating_degrees, in_whole_years, year_angle
-from .days import middle_days, preferring
+from .days import days_of_the_week, days_off, middle_days, preferring
 
 Covariate = Literal["temperature", "weather", "weekend", "season"]
 
 _LEAST_SHARE_OF_DAYS = 0.05  # a degree-day term needs this many days on which it acts
 _RARE, _DAYS_PER_CONTROL = 0.15, 10
+_FEWEST_WEEKS = 8  # for each day of the week to have a level of its own
+_WEEKDAYS = {"Sunday": 6, "Monday": 0, "Friday": 4, "Tuesday": 1, "Thursday": 3}
 _WARM_ABOVE = 18.0  # °C, daily mean
 _LEAST_NOVELTY = 1e-3  # of a control's spread, beyond the controls before it
 
@@ -141,11 +144,16 @@ def _candidates(observations: Observations, wanted: Collection[Covariate]) -> di
             if np.count_nonzero(values) / len(values) >= _LEAST_SHARE_OF_DAYS
         }
     if "weekend" in wanted:
-        holidays = False if observations.holidays is None else observations.holidays
-        controls["weekend"] = 1.0 * (~np.is_busday(days.astype("datetime64[D]")) | holidays)
+        controls["weekend"] = 1.0 * days_off(observations)
     if "season" in wanted:
         cos, sin = np.cos(angle := year_angle(days)), np.sin(angle)
         controls |= {"cos 1": cos, "sin 1": sin, "cos 2": cos**2 - sin**2, "sin 2": 2 * sin * cos}
+    by_day = observations.real_load and observations.spans is None
+    if "weekend" in wanted and by_day and len(days) >= 7 * _FEWEST_WEEKS:
+        # Last, since a product with few days keeps only the first controls.
+        kinds = days_of_the_week(observations)
+        named = _WEEKDAYS | {"holiday": HOLIDAY}
+        controls |= {name: 1.0 * (kinds == kind) for name, kind in named.items()}
     return controls
 
 

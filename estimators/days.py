@@ -4,6 +4,7 @@ import numpy as np
 
 from ..common.arrays import Array, Index, Mask
 from ..market import Observations
+from ..market.calendar.window import HOLIDAY
 
 LEVEL_DAYS = 365  # where demand may have moved, its level is that of this many days at the end
 
@@ -11,6 +12,18 @@ LEVEL_DAYS = 365  # where demand may have moved, its level is that of this many 
 def middle_days(observations: Observations) -> Index:
     """Each row's date, as days since 1970. A billing total's is the middle of its span."""
     return observations.days + (0 if observations.spans is None else observations.spans // 2)
+
+
+def days_of_the_week(observations: Observations) -> Index:
+    """From 0 for Monday. A holiday is an eighth kind of day."""
+    weekdays = (middle_days(observations) + 3) % 7  # 1970 began on a Thursday
+    holidays = observations.holidays
+    return weekdays if holidays is None else np.where(holidays, HOLIDAY, weekdays)
+
+
+def days_off(observations: Observations) -> Mask:
+    """Weekends and holidays."""
+    return days_of_the_week(observations) >= 5
 
 
 def in_the_last_year(days: Index) -> Mask:
