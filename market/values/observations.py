@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array, Index, Mask
 from ..calendar.day_types import DayTypes
+from .clock_windows import ClockWindows
 from .sales import EVERYONE, Sales
 from .trial import Trial
 
@@ -39,6 +40,8 @@ class Observations:
             bring with everybody on the new tariff, and tiers and minimums as at today's use.
         billed_peaks: From a rollout's invoices: the load, in energy an hour, on which each day's
             capacity was paid for.
+        windows: From interval readings, where prices changed and weekends have other products
+            than weekdays: how `demands` divide among the same hours of every day.
     """
 
     products: tuple[str, ...]
@@ -59,6 +62,7 @@ class Observations:
     trial: Trial | None = None
     revenue_gaps: Array | None = None
     billed_peaks: Array | None = None
+    windows: ClockWindows | None = None
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -66,7 +70,8 @@ class Observations:
     def __getitem__(self, rows: slice | Mask) -> Self:
         """The same observations on some of the days."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        by_day = {key: x for key, x in values.items() if isinstance(x, np.ndarray | Trial)}
+        tables = np.ndarray, Trial, ClockWindows
+        by_day = {key: x for key, x in values.items() if isinstance(x, tables)}
         return replace(self, **{name: value[rows] for name, value in by_day.items()})
 
     @property

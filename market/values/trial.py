@@ -22,6 +22,7 @@ class Trial:
         demands: By day, unit and product; NaN where not read.
         uptake: By arm and product, the share of use before the offer that belongs to those who
             took it up. The others kept the starting tariff.
+        meters: Each unit's name, if the units are meters.
     """
 
     names: tuple[str, ...]
@@ -29,6 +30,7 @@ class Trial:
     prices: Array
     demands: Array
     uptake: Array
+    meters: tuple[str, ...] = ()
 
     def __getitem__(self, days: slice | Mask) -> Self:
         return replace(self, prices=self.prices[days], demands=self.demands[days])

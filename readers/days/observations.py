@@ -1,6 +1,8 @@
 """From readings to the market's demand and prices, by day and product."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,15 +13,17 @@ from ...common.memo import memoised
 from ...common.progress import task
 from ...market.calendar.schedule import Schedule
 from ...market.units import KWH_PER, EnergyUnit
+from ...market.values.clock_windows import ClockWindows
 from ...market.values.observations import Observations
 from ..cells.table import counted
 from ..formats.rollout import on_schedule
 from ..record import MeterRecord, RolloutRecord, read_data
 from ..source import DataSource
 from .arms import MAX_ARMS, Arms
+from .clock_windows import cut_clock
 from .grid import ratio
 from .prices import Prices, mean_prices, rate_changes
-from .tally import known_mean
+from .tally import known_mean, tally
 from .temperatures import with_temperatures
 
 _LEAST_SHARE_READ = 0.5  # of the meters' usual demand, for the rest to be inferred
@@ -84,7 +88,11 @@ def observations_from(
     filled = pd.DataFrame(paid.round(12)).ffill().bfill().to_numpy()
     filled = np.where(days.offered, np.where(np.isnan(filled), prices, filled), np.inf)
     trial = arms.trial(days.kwh / KWH_PER[energy], filled, notes) if len(arms.names) > 1 else None
+    trial = trial and replace(trial, meters=tuple(compress(record.names, arms.places >= 0)))
     by_day = (days.spans == 1).all()
+    # Weekends are wanted only to measure a response, and only where there is no better control.
+    varied = (pd.DataFrame(filled).replace(np.inf, np.nan).nunique() > 1).any()
+    alone = varied and trial is None and days.control is None
     observations = Observations(
         record.products,
         days.dates,
@@ -97,8 +105,23 @@ def observations_from(
         spans=None if by_day else days.spans,
         notes=tuple(notes),
         trial=trial,
+        windows=_clock_windows(record, schedule, arms) if schedule and alone else None,
     )
     return with_temperatures(observations, record.temperatures)
+
+
+def _clock_windows(record: MeterRecord, schedule: Schedule, arms: Arms) -> ClockWindows | None:
+    readings = record.readings
+    if readings.series.by_day or readings.products != [""]:
+        return None
+    if (cut := cut_clock(schedule, record.products, record.by_day(schedule).dates)) is None:
+        return None
+    use = replace(readings.series, values={"kwh": readings.series.values["kwh"]})
+    try:
+        days = tally(replace(readings, series=use), cut.schedule.products, cut.schedule, "data")
+    except InputError:  # the readings are too long for these windows, or too many
+        return None
+    return cut.windows(_market_total(days.kwh[arms.places >= 0], []))
 
 
 def _prices_paid(
