@@ -91,8 +91,9 @@ def unknowable(model: DemandLikelihood, at: Array) -> Index:
 def why_unidentified(model: DemandLikelihood, observations: Observations, at: Array) -> str:
     """Empty if the data can determine every coordinate. statsmodels would not notice."""
     mean = model.mean
-    prices = observations.prices[mean.tariffs]
-    seen = np.logical_or.reduceat(model.sample.weights > 0, mean.tariffs)
+    prices, weights = observations.prices[mean.tariffs], model.sample.weights
+    weights = mean.shares.gather(weights) if mean.shares else weights
+    seen = np.logical_or.reduceat(weights > 0, mean.tariffs)
     highest = prices.max(axis=0, where=seen, initial=-np.inf)
     if mean.family.responds and (prices >= highest).all(where=seen):
         return "prices never changed, and one tariff cannot reveal how demand responds to price"

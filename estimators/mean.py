@@ -14,8 +14,9 @@ from .covariates import Controls
 from .days import middle_days, run_lengths, tariff_starts
 from .drift import Drift
 from .families import Family
+from .windows import WindowShares
 
-Terms = dict[str, Array]  # regressors by name, each by day and product
+Terms = dict[str, Array]  # regressors by name, each by day and product, or window
 
 MAX_DESIGN = 50_000_000  # cells × products × parameters, or 400 MB
 _LONGEST_CELL = 30  # days over which drift is taken to stand still
@@ -23,6 +24,8 @@ _LONGEST_CELL = 30  # days over which drift is taken to stand still
 
 class MeanModel:
     """Coordinates are the family's, any log half-life and rates of drift, then all the rest.
+
+    With `shares`, its tables are by clock window wherever they would be by product.
 
     Attributes:
         reported: The names of those before the controls' and the extra terms'.
@@ -38,18 +41,20 @@ class MeanModel:
         lagged: bool,
         terms: Terms | None = None,
         drifting: bool = False,
+        shares: WindowShares | None = None,
     ) -> None:
-        self.family, self.controls = family, controls
+        self.family, self.controls, self.shares = family, controls, shares
         self.perceived = PerceivedPrices(observations) if lagged else None
         self.reported = family.names + ["adjustment_days"] * lagged
         self.rates = slice(len(self.reported), len(self.reported) + len(family.names) * drifting)
         self.reported += [f"drift in {name}" for name in family.names if drifting]
-        self.names = self.reported + (controls.names if controls else []) + list(terms or ())
+        self.names = self.reported + (shares.names if shares else [])
+        self.names += (controls.names if controls else []) + list(terms or ())
         self._terms = np.stack(list(terms.values()), axis=-1) if terms else None
         self.tariffs = tariff_starts(observations.prices)
         self._mixtures = observations.mixtures
         self._latest: tuple[bytes, Array, Array] | None = None
-        alike = not lagged and controls is None and not terms and self._mixtures is None
+        alike = not (lagged or controls or terms or shares) and self._mixtures is None
         self.cells = self.tariffs if alike else np.arange(len(observations))
         self._drift = None
         if drifting:
@@ -85,10 +90,15 @@ class MeanModel:
             if self._drift
             else respond(own)
         )
-        if len(self.names) == len(self.reported):
+        if self.shares:
+            places = slice(len(self.reported), len(self.reported) + len(self.shares.names))
+            effects, by_shares = self.shares.effects(coordinates[places])
+            logs = self.shares.spread(logs) + effects
+            slopes = np.dstack([self.shares.spread(slopes), by_shares])
+        if len(self.names) == slopes.shape[-1]:
             return logs, slopes
         # Days are many and products few, so numpy is quickest when days are adjacent in memory.
-        design, first = np.zeros((*logs.shape, len(self.names)), order="F"), len(self.reported)
+        design, first = np.zeros((*logs.shape, len(self.names)), order="F"), slopes.shape[-1]
         design[..., :first] = slopes
         if self.controls is not None:
             places = first + np.arange(len(self.controls.names))

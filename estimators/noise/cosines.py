@@ -68,10 +68,11 @@ class Panel:
         series = _filled(series, self.used).transpose(1, 2, 0)
         acting = series.any(axis=-1)  # a control acts on one product alone
         waves = np.zeros(series.shape)
-        waves[acting] = self._in_waves(series[acting])
+        waves[acting] = self.in_waves(series[acting])
         return np.tensordot(self.rotation, waves, axes=(0, 0))
 
-    def _in_waves(self, series: Array) -> Array:
+    def in_waves(self, series: Array) -> Array:
+        """The same for any `series` whose last axis is this panel's days."""
         level = series @ (self.recent / np.linalg.norm(self.recent))
         if np.ptp(self.weights):
             series = series - (series @ self.weights / self.weights.sum())[..., None]

@@ -1,17 +1,19 @@
 """The likelihood of demand whose noise wanders for years, as real load does."""
 
 from dataclasses import replace
-from math import sqrt
+from math import exp, log, pi, sqrt
 from typing import Any, Self
 
 import numpy as np
 
 from ...common.arrays import Array, Index, Mask
 from ...market import Observations
-from ..days import LEVEL_DAYS
+from ..days import LEVEL_DAYS, days_off
 from ..likelihood import DemandLikelihood, Moments
+from ..windows import by_window
 from .cosines import make_panels
 from .spectrum import Regression, Spectrum, WeightedFit, fit_spectra
+from .weekend_drift import drift_variance
 
 _MOST_ROUNDS = 8
 _MONTH = 30
@@ -24,6 +26,11 @@ class WanderingLikelihood(DemandLikelihood):
     level is that of the last year, known only as well as it foretells the next.
     """
 
+    note = (
+        "The log-likelihood is Whittle's, at the fitted spectrum, whose sizes AIC and BIC do not "
+        "count."
+    )
+
     def __init__(self, plain: DemandLikelihood, params: Array, observations: Observations) -> None:
         """Take a first look at the noise from the `plain` model's residuals at `params`."""
         # Such noise can leave a parameter all but unknown, and it must not carry off the others.
@@ -32,7 +39,8 @@ class WanderingLikelihood(DemandLikelihood):
         self._days, self._lognormal, self._skew = observations.days, self._skew, 0.0
         self._observations = observations
         residuals = plain.residuals(params)
-        self._panels = make_panels(observations, self.sample.weights, residuals)
+        fitted = by_window(observations) if self.mean.shares else observations
+        self._panels = make_panels(fitted, self.sample.weights, residuals)
         self._variance = self._spread(residuals) ** 2
         self._linear: tuple[bytes, Array, Regression] | None = None
         # Panels may share their lasting noise. Shares that sum to one are safe if they do.
@@ -80,8 +88,16 @@ class WanderingLikelihood(DemandLikelihood):
         relative = [np.log(each.variances / self._variance).sum() for each in self.spectra]
         return super().loglike(params) - float(sum(relative)) / 2
 
-    def score_obs(self, params: Array, **_: Any) -> Array:
-        raise NotImplementedError("days are not independent under wandering noise")
+    def loglikeobs(self, params: Array) -> Array:
+        """Each wave's part in the log-likelihood, the prior aside. Days are not independent."""
+        errors, variance = self._linearised(params[:-1])[1].errors, exp(2 * params[-1])
+        parts = [
+            each.variances * each.precisions * log(2 * pi * variance)
+            + each.precisions * error**2 * self._variance / variance
+            + np.log(each.variances / self._variance)
+            for error, each in zip(errors, self.spectra, strict=True)
+        ]
+        return -0.5 * np.concatenate(parts, axis=None)
 
     def residuals(self, params: Array) -> Array:
         return self._errors(self._moments(params).fitted)
@@ -97,7 +113,8 @@ class WanderingLikelihood(DemandLikelihood):
 
     def covariance(self, params: Array) -> Array:
         """Of the parameters, widened for how little is known of the slowest noise."""
-        fit = WeightedFit.of(self._linearised(params[:-1])[1], self.spectra)
+        regression = self._linearised(params[:-1])[1]
+        fit = WeightedFit.of(regression, self.spectra)
         covariance = np.zeros((len(params), len(params)))
         covariance[:-1, :-1] = fit.covariance + self._from_control_group(fit)
         for spectrum, slopes, freedom in zip(
@@ -105,6 +122,17 @@ class WanderingLikelihood(DemandLikelihood):
         ):
             added = spectrum.beyond_the_fit(freedom)
             covariance[:-1, :-1] += ((slopes * added[:, None]) @ slopes.mT).sum(axis=0)
+        if self._observations.real_load and self._observations.spans is None:
+            off = days_off(self._observations)
+            for panel, spectrum, *tables in zip(
+                self._panels,
+                self.spectra,
+                fit.residuals,
+                fit.influences,
+                regression.designs,
+                strict=True,
+            ):
+                covariance[:-1, :-1] += drift_variance(panel, off, spectrum.precisions, *tables)
         # σ² is a sum of squared waves, and leaves out the slowest.
         within_a_year = [
             spectrum.variances[:, panel.frequencies() > 2 * np.pi / LEVEL_DAYS].ravel()
