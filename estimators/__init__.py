@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..common.exports import on_demand
 from .families import CESFamily, ExponentialFamily, MatrixFamily
 from .oracle import Oracle
+from .own_family import DemandFamily
 
 if TYPE_CHECKING:
     from .best_family import BestFamily
@@ -22,6 +23,7 @@ else:
 __all__ = [
     "BestFamily",
     "CESFamily",
+    "DemandFamily",
     "ExponentialFamily",
     "MatrixFamily",
     "MaximumLikelihood",

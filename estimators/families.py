@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -22,8 +23,6 @@ from .days import mean_demands
 _TINY = 1e-300
 _TYPICAL_ELASTICITY = 0.1
 
-Fitted = ExponentialDemand | CESDemand | MatrixDemand
-
 
 class Family(ABC):
     """Coordinates are the parameters, or their logs where they must be positive.
@@ -37,6 +36,8 @@ class Family(ABC):
         pooled: The data are billing totals, which cannot tell one type of day from another. Base
             quantities are then an average day's, shared among the types by hours.
         curved: Log demand is far from linear in the coordinates, so a search can stop short.
+        scales: The unit of each coordinate that is not a log.
+        any_value: For such a coordinate, a spread about zero that rules nothing out.
     """
 
     name: str
@@ -44,6 +45,8 @@ class Family(ABC):
     logged: Mask
     responds = True
     curved = False
+    scales: Array | float = 1.0
+    any_value = 2.0
 
     def __init__(
         self,
@@ -61,7 +64,7 @@ class Family(ABC):
         """Set `names` and `logged`."""
 
     @abstractmethod
-    def demand(self, coordinates: Array) -> Fitted: ...
+    def demand(self, coordinates: Array) -> Demand: ...
 
     @abstractmethod
     def coordinates(self, demand: Demand) -> Array | None:
@@ -81,9 +84,10 @@ class Family(ABC):
     def start(self, observations: Observations) -> Array:
         """A rough guess from which to search."""
 
-    @abstractmethod
-    def doubts(self, parameters: Mapping[str, Parameter]) -> list[str]:
-        """Plain warnings of weak identification and wrong signs."""
+    def doubts(self, parameters: Mapping[str, Parameter]) -> tuple[list[str], list[str]]:
+        """The parameters that are weakly identified, and those of the wrong sign."""
+        logs = compress(self.names, self.logged)
+        return [name for name in logs if parameters[name].upper > 4 * parameters[name].lower], []
 
     @property
     def responsive(self) -> int:
@@ -97,10 +101,16 @@ class Family(ABC):
     def values(self, demand: Demand) -> dict[str, float]:
         """The parameters of `demand` by name; empty if it is outside the family."""
         coordinates = self.coordinates(demand)
-        if coordinates is None:
-            return {}
-        values = np.exp(coordinates, where=self.logged, out=coordinates.copy())
+        return {} if coordinates is None else self.named(coordinates)
+
+    def named(self, coordinates: Array) -> dict[str, float]:
+        values = np.exp(coordinates, where=self.logged, out=coordinates * self.scales)
         return dict(zip(self.names, values.tolist(), strict=True))
+
+    def placed(self, parameters: Mapping[str, float]) -> Array:
+        """The inverse of `named`."""
+        values = np.array([parameters[name] for name in self.names], dtype=float)
+        return np.log(values, where=self.logged, out=values / self.scales)
 
 
 class ExponentialFamily(Family):
@@ -133,10 +143,6 @@ class ExponentialFamily(Family):
         level = np.abs(observations.prices[np.isfinite(observations.prices)]).mean() or 1.0
         return np.log(np.append(0.5 / level * np.sqrt(means.mean() / means), means.sum()))
 
-    def doubts(self, parameters: Mapping[str, Parameter]) -> list[str]:
-        vague = [name for name in self.names if parameters[name].upper > 4 * parameters[name].lower]
-        return _weak(vague, "spans more than a factor of four")
-
 
 class _AnchoredFamily(Family):
     """Coordinates are the responses to price, then log base quantities by day type."""
@@ -168,18 +174,11 @@ class _AnchoredFamily(Family):
     def level_groups(self, prices: Array) -> Index:
         return AnchoredDemand(self.base_prices, self.offered.astype(float)).day_type(prices)
 
-    def doubts(self, parameters: Mapping[str, Parameter]) -> list[str]:
+    def doubts(self, parameters: Mapping[str, Parameter]) -> tuple[list[str], list[str]]:
         signed = {name: parameters[name] for name, sign in self.signs.items() if sign}
         vague = [name for name, value in signed.items() if value.lower <= 0 <= value.upper]
         wrong = [name for name, value in signed.items() if value.estimate * self.signs[name] < 0]
-        doubts = _weak(vague, "includes no response at all")
-        if wrong:
-            doubts.append(
-                f"Wrong sign: {', '.join(wrong)} would have customers buy more at a higher price. "
-                "That may be chance, or prices may have moved with something else that moves "
-                "demand."
-            )
-        return doubts
+        return vague, wrong
 
     def _day_name(self, kind: int) -> str:
         absent = [self.products[i] for i in np.flatnonzero(~self.offered[kind]).tolist()]
@@ -308,12 +307,3 @@ def _starting_levels(observations: Observations) -> Array:
 
 def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
-
-
-def _weak(names: list[str], symptom: str) -> list[str]:
-    if not names:
-        return []
-    return [
-        f"Weakly identified: the 95% interval for {listed(names)} {symptom}. Larger or more "
-        "frequent price changes, or more days, would narrow it."
-    ]

@@ -1,6 +1,6 @@
 """From a maximum to an estimate: intervals, uncertainty, and doubts in plain words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -12,10 +12,12 @@ from scipy.special import ndtri, stdtrit
 from ..common.arrays import Array
 from ..market import Demand, Estimate, Observations, Parameter
 from ..market.values.estimate import NUDGE
+from . import advice
 from .families import Family, listed
 from .likelihood import DemandLikelihood
 from .posterior import OpenPosterior
 from .search import HEAVY_PRIOR, Maximum
+from .tried import TriedPrices
 
 _STEP = 1e-5  # in a coordinate, for a numerical slope
 _MISFIT = (
@@ -62,17 +64,17 @@ def describe(found: Maximum, observations: Observations) -> Estimate:
     results = found.results
     model, params, covariance = results.model, results.params, results.normalized_cov_params
     family, count = model.mean.family, len(model.mean.family.names)
-    reach = stdtrit(results.df_resid_inference, 0.975)
+    reach = np.full(len(params), stdtrit(results.freedom(), 0.975))
 
-    places, logged = reported(model)
-    errors = np.sqrt(covariance.diagonal()[places])
-    rows = params[places] + np.outer([0, -1, 1], reach * errors)
+    places, logged, scales = reported(model)
+    errors = scales * np.sqrt(covariance.diagonal()[places])
+    rows = scales * params[places] + np.outer([0, -1, 1], reach[places] * errors)
     values, lower, upper = np.where(logged, np.exp(np.minimum(rows, 700.0)), rows)
     table = np.array([values, np.where(logged, values * errors, errors), lower, upper]).T
     names = [*model.mean.reported, "noise"]
     parameters = dict(zip(names, map(Parameter._make, table.tolist()), strict=True))
 
-    warnings = [*contradictions(found), *family.doubts(parameters)]
+    warnings = [*contradictions(found), *_doubts(family, parameters, observations)]
     # Real load always strays, and wandering noise allows for it.
     if found.pattern.misfit and not (observations.real_load and results.errors == "wandering"):
         warnings.append(_MISFIT)
@@ -80,7 +82,8 @@ def describe(found: Maximum, observations: Observations) -> Estimate:
         warnings.append(
             f"The data say little about {listed(leaning)}: the prior has much of the weight there."
         )
-    as_wide = covariance[:count, :count] * (reach / ndtri(0.975)) ** 2  # as the intervals
+    widening = reach[:count] / ndtri(0.975)
+    as_wide = covariance[:count, :count] * np.outer(widening, widening)  # as the intervals
     return Estimate(
         family.demand(params[:count]),
         parameters=parameters,
@@ -90,23 +93,48 @@ def describe(found: Maximum, observations: Observations) -> Estimate:
     )
 
 
+def _doubts(
+    family: Family, parameters: Mapping[str, Parameter], observations: Observations
+) -> list[str]:
+    doubts, (vague, wrong) = [], family.doubts(parameters)
+    if vague:
+        logs = family.logged[family.names.index(vague[0])]
+        symptom = "spans more than a factor of four" if logs else "includes no response at all"
+        # Neutral steps can sharpen substitution, but no other family's parameters keep clear of
+        # the level.
+        neutral = (
+            vague != ["substitution"] and TriedPrices.of(family, observations).kept_their_level
+        )
+        mends = [advice.for_precision(observations)] * ("substitution" in vague or not neutral)
+        mends += [advice.NEUTRAL_STEPS] * neutral
+        doubts.append(
+            f"Weakly identified: the 95% interval for {listed(vague)} {symptom}. {' '.join(mends)}"
+        )
+    if wrong:
+        doubts.append(
+            f"Wrong sign: {', '.join(wrong)} would have customers buy more at a higher price. "
+            "That may be chance, or prices may have moved with something else that moves demand."
+        )
+    return doubts
+
+
 def derived(results: Any, figures: Callable[[Demand], Array]) -> list[Parameter]:
     """Some `figures` of the fitted demand, with intervals by the delta method."""
     family = results.model.mean.family
     count = len(family.names)
-    centre, covariance = results.params[:count], results.normalized_cov_params[:count, :count]
+    centre = results.params[:count]
     up, down = (
         np.array([figures(family.demand(centre + step)) for step in way * np.eye(count)])
         for way in (_STEP, -_STEP)
     )
-    slopes = (up - down).T / (2 * _STEP)
-    variances = np.vecdot(slopes @ covariance, slopes)
-    return with_intervals(results, figures(family.demand(centre)), variances)
+    slopes = np.pad((up - down).T / (2 * _STEP), ((0, 0), (0, len(results.params) - count)))
+    return with_intervals(results, figures(family.demand(centre)), slopes)
 
 
-def with_intervals(results: Any, values: Array, variances: Array) -> list[Parameter]:
-    errors = np.sqrt(np.maximum(variances, 0.0))
-    margins = stdtrit(results.df_resid_inference, 0.975) * errors
+def with_intervals(results: Any, values: Array, slopes: Array) -> list[Parameter]:
+    """Of figures that each have a row of `slopes` in the parameters."""
+    errors = np.sqrt(np.maximum(np.vecdot(slopes @ results.normalized_cov_params, slopes), 0.0))
+    margins = stdtrit(results.freedom(slopes), 0.975) * errors
     table = np.array([values, errors, values - margins, values + margins]).T
     return list(map(Parameter._make, table.tolist()))
 
@@ -121,12 +149,14 @@ def contradictions(found: Maximum) -> list[str]:
     ]
 
 
-def reported(model: DemandLikelihood) -> tuple[list[int], list[bool]]:
-    """Where the reported parameters stand among all, and which of them are logs."""
+def reported(model: DemandLikelihood) -> tuple[list[int], list[bool], Array]:
+    """Where the reported parameters stand among all, which of them are logs, and their units."""
     mean = model.mean
     logged = mean.family.logged.tolist() + [True] * bool(mean.perceived)
     logged += [False] * (len(mean.reported) - len(logged))
-    return [*range(len(mean.reported)), -1], [*logged, True]
+    scales = np.ones(len(logged) + 1)
+    scales[: len(mean.family.names)] = mean.family.scales
+    return [*range(len(mean.reported)), -1], [*logged, True], scales
 
 
 def _prior_of(model: DemandLikelihood) -> tuple[Array, Array]:

@@ -5,23 +5,16 @@ from math import exp, log, pi, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
-from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
+from statsmodels.base.model import GenericLikelihoodModel
 
 from ..common.arrays import Array
 from .mean import MeanModel
 from .prior import Penalty
+from .results import DemandResults
 from .sample import Sample, pool
 from .scoring import fisher_scoring
 
 LEAST_NOISE = 1e-6  # noiseless data would otherwise have an infinite likelihood
-
-
-class DemandResults(GenericLikelihoodModelResults):
-    def summary(self, *arguments: Any, **options: Any) -> Any:
-        """statsmodels' table, with a note on which standard errors it shows."""
-        summary = super().summary(*arguments, **options)
-        summary.add_extra_txt([getattr(self, "cov_kwds", {}).get("description", "")])
-        return summary
 
 
 class Moments(NamedTuple):
@@ -53,9 +46,11 @@ class DemandLikelihood(GenericLikelihoodModel):
 
     The parameters are the mean's coordinates, then log σ. Against a control group the σ²/2
     terms cancel. `hessian` is the expected one, which makes Newton's method Fisher scoring.
+    As in statsmodels' penalised models, `loglike`, `score` and `hessian` include any prior.
     """
 
     results_class = DemandResults
+    note = ""  # under statsmodels' table
 
     def __init__(self, sample: Sample, mean: MeanModel, penalty: Penalty) -> None:
         self.sample, self.mean, self.penalty = sample, mean, penalty
@@ -69,8 +64,11 @@ class DemandLikelihood(GenericLikelihoodModel):
         logged = dict(zip(mean.family.names, mean.family.logged.tolist(), strict=True))
         logged |= {"adjustment_days": True, "noise": True}
         names = [f"log {name}" if logged.get(name) else name for name in [*mean.names, "noise"]]
+        for place in np.flatnonzero(np.not_equal(mean.family.scales, 1)):
+            names[place] += f" / {np.asarray(mean.family.scales)[place]:g}"
         super().__init__(sample.logs[sample.weights > 0], extra_params_names=names)
         self.data.ynames = "log demand"
+        self.df_model, self.k_extra = len(mean.names), 1  # only σ is not the mean's
 
     def reweighted(self, weights: Array, params: Array) -> "DemandLikelihood":
         """The same model of other readings, for use near `params`."""
@@ -90,13 +88,18 @@ class DemandLikelihood(GenericLikelihoodModel):
 
     def loglike(self, params: Array) -> float:
         moments, variance = self._moments(params), exp(2 * params[-1])
-        strays = params[:-1] - self.penalty.centres
         return -0.5 * (
             self.count * log(2 * pi * variance)
             + moments.error_squares / variance
             + self._skew * (moments.error_total + variance * self.count / 4)
-            + float(self.penalty.precisions @ strays**2)
+            + self.penalty.size(params[:-1])
         )
+
+    def loglikeobs(self, params: Array) -> Array:
+        """Each reading's part in the log-likelihood, the prior aside."""
+        weights, variance = self.sample.weights, exp(2 * params[-1])
+        squares = self.residuals(params) ** 2 + LEAST_NOISE**2
+        return (-0.5 * weights * (log(2 * pi * variance) + squares / variance))[weights > 0]
 
     def score(self, params: Array) -> Array:
         moments, variance = self._moments(params), exp(2 * params[-1])
@@ -106,7 +109,7 @@ class DemandLikelihood(GenericLikelihoodModel):
         score[-1] = moments.error_squares / variance - self.count * (1 + self._skew * variance / 4)
         return score
 
-    def score_obs(self, params: Array, **_: Any) -> Array:
+    def daily_scores(self, params: Array) -> Array:
         """Each day's share of the score, the prior aside."""
         moments, variance = self._moments(params), exp(2 * params[-1])
         weights, residuals = self.sample.weights, self.residuals(params)

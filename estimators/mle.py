@@ -15,10 +15,12 @@ from .families import Family
 from .inference import contradictions, describe, reported
 from .mean import MeanModel, Terms
 from .noise.covariance import Errors
+from .own_family import DemandFamily, OwnFamily, check_family, stated_parameters
 from .prior import Penalty
 from .sample import make_sample, usable
 from .search import Maximum, Search
 from .trials.estimating import TrialSearch, best_evidence
+from .windows import WindowShares, by_window
 
 _NO_MAXIMUM = (
     "the likelihood has no maximum in this family; demand may show no response to price, or one of "
@@ -34,7 +36,7 @@ class MaximumLikelihood:
     `prior_spread` around that demand's coordinates, less any that the data contradict.
     """
 
-    family: Family
+    family: Family | DemandFamily
     prior: Demand | None = None
     prior_spread: float = 0.5
     covariates: Collection[Covariate] | None = None
@@ -46,20 +48,36 @@ class MaximumLikelihood:
     drift: bool = False
 
     def __post_init__(self) -> None:
-        if self.prior is not None and self.family.coordinates(self.prior) is None:
+        if not isinstance(self.family, Family):
+            check_family(self.family)
+            if self.prior is not None and not stated_parameters(self.prior, [*self.family.start]):
+                raise InputError(
+                    "a prior for a family of your own must be a demand with `parameters`, a dict "
+                    "with every name in the family's `start`."
+                )
+        elif self.prior is not None and self.family.coordinates(self.prior) is None:
             raise InputError(
                 "estimator.prior is not of the family in estimator.model; change either, or give "
                 'a prior with model = "calibrated".'
             )
 
     def estimate(self, observations: Observations, previous: Estimate | None = None) -> Estimate:
-        fit = partial(self.estimate_on, days=None, previous=previous)
-        estimate = best_evidence(fit, observations, self.family.base_prices)
+        if not (observations.demands > 0).any():
+            estimate = self.estimate_on(observations, None)
+        else:
+            fit = partial(self.estimate_on, days=None, previous=previous)
+            estimate = best_evidence(fit, observations, self.family_for(observations).base_prices)
         # A wider prior does not even say which way demand responds.
         held = self.prior is not None and self.prior_spread <= 1
         if held and estimate.results is not None:  # nor does one that was set aside
-            held = estimate.results.model.penalty.holds(self.family.responsive)
+            model = estimate.results.model
+            held = model.penalty.holds(model.mean.family.responsive)
         return replace(estimate, has_prior=True) if held else estimate
+
+    def family_for(self, observations: Observations) -> Family:
+        """A user's own learns its products, tariff and types of day from the `observations`."""
+        family = self.family
+        return family if isinstance(family, Family) else OwnFamily.seeing(family, observations)
 
     def estimate_on(
         self,
@@ -74,7 +92,8 @@ class MaximumLikelihood:
         """
         if not (observations.demands > 0).any():
             return Estimate(self.prior, identified=False, reason="there are no readings yet")
-        usual = usual_covariates(observations, finer=self.errors in ("auto", "wandering"))
+        may_wander = self.errors in ("auto", "wandering")
+        usual = usual_covariates(observations, finer=may_wander)
         wanted: set[Covariate] = {*(usual if self.covariates is None else self.covariates)}
         if "weather" in wanted:  # it refines the plain degree days
             wanted.add("temperature")
@@ -84,7 +103,10 @@ class MaximumLikelihood:
             raise InputError(
                 "estimator.covariates has temperature, but the data have none; remove it."
             )
-        read = usable(observations, "temperature" in wanted)
+        if observations.windows and not (may_wander and _needs_weekends(observations, wanted)):
+            observations = replace(observations, windows=None)
+        fitted = by_window(observations) if observations.windows else observations
+        read = usable(fitted, "temperature" in wanted)
         weights = self._weights(observations, read if days is None else read & days[:, None])
         estimate = self._fit(observations, wanted, terms or {}, read, weights, previous)
         for _ in range(5 if self.drop_outliers else 0):
@@ -95,7 +117,7 @@ class MaximumLikelihood:
             if np.array_equal(kept, estimate.results.model.sample.weights):
                 break
             estimate = self._fit(observations, wanted, terms or {}, read, kept, estimate)
-        if unused := np.count_nonzero(~np.isnan(observations.demands) & ~read):
+        if unused := np.count_nonzero(~np.isnan(fitted.demands) & ~read):
             warning = (
                 "Readings left out of the fit for being zero or less, or for want of that day's "
                 f"temperature or control group: {unused:,}."
@@ -104,13 +126,21 @@ class MaximumLikelihood:
         return estimate
 
     def lower_bounds(self, estimate: Estimate, truth: Mapping[str, float]) -> dict[str, float]:
-        """Cramér-Rao bounds on standard errors, at `truth`, for the prices behind `estimate`."""
+        """Cramér-Rao bounds on standard errors, at `truth`, for the prices behind `estimate`.
+
+        There are none unless the truth has every parameter of the estimate.
+        """
+        if not (
+            estimate.results and estimate.parameters and truth.keys() >= {*estimate.parameters}
+        ):
+            return {}
         model, params = estimate.results.model, estimate.results.params.copy()
-        places, logged = reported(model)
-        values = np.array([truth[name] for name in estimate.parameters])
-        params[places] = np.log(values, where=logged, out=values.copy())
+        places, logged, scales = reported(model)
+        values = np.array([truth[name] for name in estimate.parameters], dtype=float)
+        params[places] = np.log(values, where=logged, out=values / scales)
         errors = np.sqrt(np.linalg.inv(model.information(params)).diagonal()[places])
-        return dict(zip(estimate.parameters, np.where(logged, values, 1.0) * errors, strict=True))
+        bounds = np.where(logged, values, scales) * errors
+        return dict(zip(estimate.parameters, bounds, strict=True))
 
     def _weights(self, observations: Observations, used: Mask) -> Array:
         weights = used.astype(float)
@@ -131,13 +161,18 @@ class MaximumLikelihood:
     ) -> Estimate:
         if not weights.any():
             return Estimate(self.prior, identified=False, reason="there are no usable readings")
-        groups = self.family.level_groups(observations.prices)
-        controls = Controls.choose(observations, wanted, groups, weights)
-        sample = make_sample(observations, read, weights, groups, controls)
+        family = self.family_for(observations)
+        groups = family.level_groups(observations.prices)
+        fitted, shares = observations, None
+        if observations.windows:
+            shares = WindowShares(observations, groups, weights)
+            fitted, groups = by_window(observations), shares.layouts
+        controls = Controls.choose(fitted, wanted, groups, weights)
+        sample = make_sample(fitted, read, weights, groups, controls)
         # A control group has already taken out whatever the covariates would.
         controls = controls if observations.control is None else None
         drifting = self.drift and observations.trial is None
-        mean = MeanModel(self.family, observations, controls, self.adjustment, terms, drifting)
+        mean = MeanModel(family, observations, controls, self.adjustment, terms, drifting, shares)
         stated = Penalty.of(mean, self.prior, self.prior_spread)
         kind = TrialSearch if observations.trial else Search
         # Trial points may overflow; the line search rejects them.
@@ -167,6 +202,11 @@ class MaximumLikelihood:
                 estimate, identified=False, parameters={}, reason=reason, warnings=doubts
             )
         return estimate
+
+
+def _needs_weekends(observations: Observations, wanted: Collection[Covariate]) -> bool:
+    """A control group or a trial's other arms are a better control."""
+    return "weekend" in wanted and observations.control is None
 
 
 def _identified(found: Maximum, observations: Observations) -> bool:

@@ -15,7 +15,6 @@ from .mean import MeanModel
 # This holds it, at two standard deviations, between 1.5 and 600 days.
 _HALF_LIFE_CENTRE, _HALF_LIFE_SPREAD = log(30), 1.5
 _VAGUE = 5.0  # as a log or as an elasticity, a width that rules nothing out
-_ANY_ELASTICITY = 2.0  # about zero
 
 
 class Penalty(NamedTuple):
@@ -55,12 +54,16 @@ class Penalty(NamedTuple):
             return self
         count, centres, precisions = len(family.names), self.centres.copy(), self.precisions.copy()
         centres[:count] = family.start(observations) * family.logged
-        precisions[:count] = np.where(family.logged, _VAGUE, _ANY_ELASTICITY) ** -2
+        precisions[:count] = np.where(family.logged, _VAGUE, family.any_value) ** -2
         return self._replace(centres=centres, precisions=precisions)
 
     def holds(self, count: int) -> bool:
         """Whether it is more than vague about each of the first coordinates."""
         return bool((self.precisions[:count] > _VAGUE**-2).all())
+
+    def size(self, coordinates: Array) -> float:
+        """Its whole part in the deviance."""
+        return float(self.precisions @ (coordinates - self.centres) ** 2)
 
     def strain(self, coordinates: Array) -> float:
         """The stated prior's part in the deviance."""

@@ -100,7 +100,8 @@ class Search:
         contradicted = self.stated.distance(there[:-1], free.variances) > _CONTRADICTED
         if rival and not contradicted.any():
             model = rival.results.model
-            if not model.loglike(model.with_best_noise(there)) > rival.results.llf + 0.01:
+            height = model.loglike(rival.results.params)
+            if not model.loglike(model.with_best_noise(there)) > height + 0.01:
                 return rival
         return self._climb(there, contradicted) or rival
 

@@ -12,25 +12,18 @@ from ...market import Estimate, InputError, Observations, Parameter
 from ...market.units import DAYS_PER_YEAR
 from ...market.weather import year_angle
 from ..best_family import BestFamily
-from ..days import mean_demands, tariff_starts
-from ..families import CESFamily, ExponentialFamily, Family
+from ..days import days_off, mean_demands
+from ..families import CESFamily, ExponentialFamily
 from ..inference import derived, with_intervals
-from ..mean import Terms
+from ..mean import MeanModel, Terms
 from ..mle import MaximumLikelihood
-from ..trials.estimating import evidence_behind
-from .responses import DAILY, SUBSTITUTION, summed_up
+from ..tried import TriedPrices
+from .placebos import unpaid_prices
+from .responses import DAILY, SUBSTITUTION, response_names, summing_up
+from .weekends import weekend_gaps
 
 SLOW = "slow adjustment"
-TOMORROW, AROUND = "prices a day later", "prices on the days around"
-
-_LEADS = {
-    1: TOMORROW,
-    7: "prices a week later",
-    91: "prices a quarter later",
-    365: "prices a year later",
-}
-_NEIGHBOURS = {-2: 0.2, -1: 0.3, 1: 0.3, 2: 0.2}
-_FEWEST_SPELLS = 8  # of a week or less; without them a short lead rests on a few odd days
+APART, SPILLOVER = "weekends drifting apart", "weekends responding too"
 
 
 class Check(NamedTuple):
@@ -41,76 +34,100 @@ class Check(NamedTuple):
     responses: dict[str, Parameter]
 
 
-def run_checks(
+def fit_to_check(
     estimator: MaximumLikelihood, observations: Observations, start: Estimate | None
-) -> tuple[list[Check], str]:
-    """Those that the data allow, the fit itself first and all with no prior; or else why none."""
-    stated = type(estimator.family)
-    estimator, main = _fit_to_check(replace(estimator, prior=None), observations, start)
-    if not main.identified:
-        return [], main.reason
-    family = estimator.family
-    observations = evidence_behind(main, observations, family.base_prices)
+) -> Estimate:
+    """With no prior. The exponential family all but dictates both responses, so CES may stand in.
+
+    It does unless it fits worse.
+    """
+    estimator, family = replace(estimator, prior=None), estimator.family
+    if not isinstance(family, ExponentialFamily) or (family.base_prices <= 0).any():
+        return estimator.estimate(observations, start)
+    ces = CESFamily(family.products, family.base_prices, family.day_types, family.pooled)
+    candidates = {"ces": replace(estimator, family=ces), "exponential": estimator}
+    return BestFamily(candidates).estimate(observations, start)
+
+
+def run_checks(
+    estimator: MaximumLikelihood, observations: Observations, main: Estimate
+) -> list[Check]:
+    """Those that the data allow, the `main` fit first. `observations` are as it fitted them."""
+    mean = main.results.model.mean
+    stood_in = isinstance(estimator.family, ExponentialFamily) and mean.family.name == "ces"
+    estimator = replace(estimator, family=mean.family, prior=None)
     over_time = observations.trial is None  # between arms, what moves them all has already gone
-    patterns = _patterns(family, observations, observations.posted_prices())
+    tried = TriedPrices.of(mean.family, observations)
+    names, summed_up = response_names(tried), summing_up(tried)
 
     def refit(how: MaximumLikelihood, terms: Terms, near: Estimate) -> Estimate | None:
         with suppress(InputError):  # too large a design
             found = how.estimate_on(observations, None, near, terms)
             return found if found.identified else None
 
-    checks = [
-        Check("as fitted" if type(family) is stated else "fitted as CES", False, _responses(main))
-    ]
-    for name, terms in _other_controls(observations, patterns) if over_time else ():
+    def specification(name: str, fit: Estimate) -> Check:
+        return Check(name, False, dict(zip(names, derived(fit.results, summed_up), strict=True)))
+
+    checks = [specification("fitted as CES" if stood_in else "as fitted", main)]
+    patterns = _patterns(mean, observations, observations.posted_prices(), names)
+    for name, terms in _other_controls(observations, patterns, main) if over_time else ():
         if found := refit(estimator, terms, main):
-            checks.append(Check(name, False, _responses(found)))
+            checks.append(specification(name, found))
     lagged = replace(estimator, adjustment=True)
     if not estimator.adjustment and (slow := refit(lagged, {}, main)):
-        checks.append(Check(SLOW, False, _responses(slow)))
+        checks.append(specification(SLOW, slow))
         if slow.parameters["adjustment_days"].lower > 7:  # ignored, it would stir the placebos
             estimator, main = lagged, slow
-    for name, prices in _unpaid_prices(observations) if over_time else ():
-        unpaid = _patterns(family, observations, prices)
-        terms = {f"placebo {key}": unpaid[key] - patterns[key] for key in patterns}
+    for name, prices in unpaid_prices(observations) if over_time else ():
+        unpaid = _patterns(mean, observations, prices, names)
+        terms = {f"placebo {key}": unpaid[key] - patterns[key] for key in names}
         if found := refit(estimator, terms, main):
-            checks.append(Check(name, True, _last_coefficients(found, list(patterns))))
-    return checks, ""
+            checks.append(Check(name, True, _last_coefficients(found, names)))
+    return checks
 
 
-def _fit_to_check(
-    estimator: MaximumLikelihood, observations: Observations, start: Estimate | None
-) -> tuple[MaximumLikelihood, Estimate]:
-    """The exponential family all but dictates both responses, so CES stands in if as good."""
-    family = estimator.family
-    if not isinstance(family, ExponentialFamily):
-        return estimator, estimator.estimate(observations, start)
-    ces = CESFamily(family.products, family.base_prices, family.day_types, family.pooled)
-    candidates = {"ces": replace(estimator, family=ces), "exponential": estimator}
-    if (family.base_prices <= 0).any():
-        del candidates["ces"]
-    best = BestFamily(candidates).estimate(observations, start)
-    return replace(
-        estimator, family=best.results.model.mean.family if best.results else family
-    ), best
+def compares_weekends(estimate: Estimate, observations: Observations) -> bool:
+    """Whether the fit takes weekends as a control for weekdays. `observations` are as fitted."""
+    if observations.trial:
+        return False
+    mean = estimate.results.model.mean
+    names = response_names(TriedPrices.of(mean.family, observations))
+    patterns = _patterns(mean, observations, observations.posted_prices(), names)
+    return _weekend_gaps(observations, patterns, estimate) is not None
 
 
-def _patterns(family: Family, observations: Observations, prices: Array) -> dict[str, Array]:
+def _weekend_gaps(
+    observations: Observations, patterns: dict[str, Array], estimate: Estimate
+) -> Array | None:
+    if estimate.results.errors != "wandering":  # only then do neighbouring days share their drift
+        return None
+    offered, shares = np.isfinite(observations.prices), estimate.results.model.mean.shares
+    pattern = next(iter(patterns.values()))
+    return weekend_gaps(observations, pattern, shares.spread(offered) if shares else offered)
+
+
+def _patterns(
+    mean: MeanModel, observations: Observations, prices: Array, names: list[str]
+) -> dict[str, Array]:
     """What one unit of each response would do to log demand, to first order."""
-    base = np.where(family.base_prices > 0, family.base_prices, np.abs(prices).mean())
+    base = np.where(mean.family.base_prices > 0, mean.family.base_prices, np.abs(prices).mean())
     prices = np.where(np.isfinite(prices), prices, base)
     changes = np.log(prices / base) if (prices > 0).all() else prices / base - 1
-    spending = mean_demands(observations.demands) * base * np.isfinite(observations.prices)
+    offered, levels = np.isfinite(observations.prices), mean_demands(observations.demands)
+    spending = levels * base * offered
     index = np.vecdot(spending, changes) / np.maximum(spending.sum(axis=1), 1e-300)
-    daily = {DAILY: np.broadcast_to(index[:, None], changes.shape)}
-    return {SUBSTITUTION: index[:, None] - changes} | daily if len(base) > 1 else daily
+    both = {
+        SUBSTITUTION: index[:, None] - changes,
+        DAILY: np.broadcast_to(index[:, None], changes.shape),
+    }
+    return {name: mean.shares.spread(both[name]) if mean.shares else both[name] for name in names}
 
 
 def _other_controls(
-    observations: Observations, patterns: dict[str, Array]
+    observations: Observations, patterns: dict[str, Array], main: Estimate
 ) -> Iterator[tuple[str, Terms]]:
     """Each acts on the day's level, and on the contrast between products that prices moved most."""
-    days, directions = observations.days, {"level": np.ones(len(observations.products))}
+    days, directions = observations.days, {"level": np.ones(patterns[DAILY].shape[1])}
     if SUBSTITUTION in patterns:
         moves = patterns[SUBSTITUTION] - patterns[SUBSTITUTION].mean(axis=0)
         directions["shape"] = np.linalg.eigh(moves.T @ moves)[1][:, -1]
@@ -123,37 +140,18 @@ def _other_controls(
             if np.count_nonzero(values - values.min()) > 0.05 * len(values)
         }
 
-    yield "a steady trend", terms(days / DAYS_PER_YEAR)
+    years = (days - days.mean()) / DAYS_PER_YEAR
+    yield "a steady trend", terms(years)
     if observations.real_load:
         angles = [harmonic * year_angle(days) for harmonic in (3, 4)]
         yield "finer seasons", terms(*np.cos(angles), *np.sin(angles))
-
-
-def _unpaid_prices(observations: Observations) -> Iterator[tuple[str, Array]]:
-    """Mostly later prices. Earlier ones can have an effect, since customers lag."""
-    days, prices = observations.days, observations.posted_prices()
-
-    def shifted(lead: int) -> Array:
-        return prices[np.minimum(np.searchsorted(days, days + lead), len(days) - 1)]
-
-    dynamic = np.count_nonzero(np.diff(days[tariff_starts(prices)]) <= 7) >= _FEWEST_SPELLS
-    for lead, name in _LEADS.items():
-        if (dynamic or lead > 7) and lead <= np.ptp(days) / 2:
-            yield name, shifted(lead)
-    if dynamic:
-        parts = [share * shifted(lead) for lead, share in _NEIGHBOURS.items()]
-        yield AROUND, np.sum(parts, axis=0)
-
-
-def _responses(estimate: Estimate) -> dict[str, Parameter]:
-    """On an average day at the base prices."""
-    assert estimate.demand is not None
-    family = estimate.results.model.mean.family
-    found = derived(estimate.results, lambda each: np.array([*summed_up(family, each).values()]))
-    return dict(zip(summed_up(family, estimate.demand), found, strict=True))
+    if (gaps := _weekend_gaps(observations, patterns, main)) is not None:
+        yield APART, terms(years * days_off(observations))
+        # A trend that all days share would otherwise pass for the weekends' response.
+        yield SPILLOVER, terms(years) | {"spillover": gaps}
 
 
 def _last_coefficients(estimate: Estimate, names: list[str]) -> dict[str, Parameter]:
     results, places = estimate.results, slice(-1 - len(names), -1)
-    variances = results.normalized_cov_params.diagonal()[places]
-    return dict(zip(names, with_intervals(results, results.params[places], variances), strict=True))
+    slopes = np.eye(len(results.params))[places]
+    return dict(zip(names, with_intervals(results, results.params[places], slopes), strict=True))

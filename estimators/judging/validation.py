@@ -28,7 +28,7 @@ def compare_families(
     """
     weekly, notes = {}, {}
     for name, estimator in estimators.items():
-        lagged = estimator.adjustment and estimator.family.responds
+        lagged = estimator.adjustment and estimator.family_for(observations).responds
         try:
             estimate = replace(estimator, adjustment=lagged).estimate_on(observations, None, start)
             weekly[name] = held_out_errors(estimate, observations)

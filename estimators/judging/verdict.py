@@ -1,13 +1,20 @@
 """Whether the data measure the response to price."""
 
 from dataclasses import dataclass
+from functools import partial
 from math import hypot
 from typing import Literal
 
 from ...market import Estimate, InputError, Observations, Parameter
+from .. import advice
 from ..diagnostics import ALARM
+from ..families import CESFamily
 from ..mle import MaximumLikelihood
-from .checks import AROUND, SLOW, TOMORROW, Check, run_checks
+from ..trials.estimating import evidence_behind
+from ..tried import TriedPrices
+from .checks import APART, SLOW, SPILLOVER, Check, compares_weekends, fit_to_check, run_checks
+from .effect import Effect, effect_of
+from .placebos import AROUND, TOMORROW
 from .responses import DAILY, SUBSTITUTION
 
 WORDS = {SUBSTITUTION: "substitution", DAILY: "the daily elasticity"}
@@ -18,7 +25,11 @@ _PERVERSE, _FOLLOWING = 2.6, 2.0  # standard deviations, one-sided
 # The daily elasticity rests on the level's slow noise, which has rare large swings.
 _CLEAR = {SUBSTITUTION: 1.96, DAILY: 3.0}  # standard deviations from none
 _EXACT = 1e-4  # no interval counts as narrower, even without noise
-_MORE_VARIATION = "Larger or more frequent price changes would help, as would a control group."
+_MENDS = {
+    SLOW: "Set estimator.adjustment = true.",
+    APART: "Weekends seem not to share the weekdays' drift; a control group would help.",
+    SPILLOVER: "Weekdays' prices seem to move weekends' use too; a control group would help.",
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,9 @@ class Verdict:
         reason: A clause that says why.
         remedy: A sentence that says what would help; empty if nothing is wanting.
         checks: The fit, other specifications of it, and its placebos.
+        model: The family that was checked, whose figures these all are.
+        effect: The response as a change in use, at prices that were tried.
+        weekends: Whether weekends served as a control for weekdays.
     """
 
     status: Literal["measured", "weak", "confounded"]
@@ -39,6 +53,9 @@ class Verdict:
     reason: str
     remedy: str
     checks: tuple[Check, ...] = ()
+    model: str | None = None
+    effect: Effect | None = None
+    weekends: bool = False
 
     @property
     def rejects_the_fit(self) -> bool:
@@ -53,32 +70,50 @@ def judge(
 ) -> Verdict:
     """Refit in several ways, and weigh the results. `start` is any fit to these data."""
     try:
-        checks, obstacle = run_checks(estimator, observations, start)
+        main = fit_to_check(estimator, observations, start)
+        if not main.identified:
+            return Verdict("weak", (), main.reason, advice.for_identification(observations))
+        family = main.results.model.mean.family
+        observations = evidence_behind(main, observations, family.base_prices)
+        checks = run_checks(estimator, observations, main)
     except InputError as refusal:
         return Verdict("weak", (), "it could not be checked", f"The cause: {refusal}")
-    if not checks:
-        return Verdict("weak", (), obstacle, _MORE_VARIATION)
-    if symptom := _confounding(checks):
-        return Verdict("confounded", (), symptom, _against_confounding(observations), tuple(checks))
+    verdict = partial(
+        Verdict,
+        checks=tuple(checks),
+        model=family.name,
+        effect=effect_of(main, TriedPrices.of(family, observations)),
+        weekends=compares_weekends(main, observations),
+    )
+    # Another family's summary in CES's terms is no parameter of it, so it is not quoted.
+    quoted = isinstance(family, CESFamily)
+    if symptom := _confounding(checks, quoted):
+        return verdict("confounded", (), symptom, advice.against_confounding(observations))
 
     found, clauses, remedy = checks[0].responses, [], ""
-    doubts = {name: _doubt(name, checks) for name in found}
+    doubts = {name: _doubt(name, checks, quoted) for name in found}
     for name, response in found.items():
-        doubt, mend = doubts[name] or (f"is {response.estimate:.2g}", "")
-        clauses.append(f"{WORDS[name]} {doubt} ({response.lower:.2g} to {response.upper:.2g})")
+        doubt, mend = doubts[name] or (f"is {response.estimate:.2g}" if quoted else "is clear", "")
+        interval = f" ({response.lower:.2g} to {response.upper:.2g})" * quoted
+        clauses.append(f"{WORDS[name]} {doubt}{interval}")
+        if doubts[name] and not mend:
+            level = name == DAILY and SUBSTITUTION in found
+            mend = advice.for_the_level(family, observations) if level else ""
+            mend = mend or advice.for_precision(observations)
         remedy = remedy or mend
     measured = tuple(name for name, doubt in doubts.items() if not doubt)
     reason = (", but " if 0 < len(measured) < len(found) else ", and ").join(clauses)
-    return Verdict("measured" if measured else "weak", measured, reason, remedy, tuple(checks))
+    return verdict("measured" if measured else "weak", measured, reason, remedy)
 
 
-def _confounding(checks: list[Check]) -> str:
+def _confounding(checks: list[Check], quoted: bool) -> str:
     found = checks[0].responses
     for name, response in found.items():
         if _SIGNS[name] * _score(response) < -_PERVERSE:
+            figure = f" ({response.estimate:.2g})" * quoted
             return (
-                f"{WORDS[name]} has the wrong sign beyond chance ({response.estimate:.2g}), so "
-                "prices rose when demand did"
+                f"{WORDS[name]} has the wrong sign beyond chance{figure}, so prices rose when "
+                "demand did"
             )
     # Very precise data show every small misfit, so a placebo must also be large enough to matter.
     sizes = [abs(each.estimate) for each in found.values() if abs(_score(each)) > ALARM]
@@ -103,27 +138,22 @@ def _confounding(checks: list[Check]) -> str:
     )
 
 
-def _doubt(name: str, checks: list[Check]) -> tuple[str, str] | None:
-    """Why a response is not measured, and what would help."""
+def _doubt(name: str, checks: list[Check], quoted: bool) -> tuple[str, str] | None:
+    """Why a response is not measured, and what would help if more variation would not."""
     found = checks[0].responses[name]
     if (score := _SIGNS[name] * _score(found)) <= _CLEAR[name]:
         doubt = "cannot be told from none"
         if not found.lower <= 0 <= found.upper:
             doubt = "is too near none to rely on" if score > 0 else "has the wrong sign"
-        if name == DAILY and SUBSTITUTION in checks[0].responses:
-            return (
-                doubt,
-                "Abrupt changes in the level of all prices would help, or a control group.",
-            )
-        return doubt, _MORE_VARIATION
+        return doubt, ""
     # A lag unsettles the other specifications too, so it is the first to name.
     for check in sorted((c for c in checks if not c.placebo), key=lambda c: c.name != SLOW):
         other = check.responses[name]
         gap = abs(other.estimate - found.estimate)
         size = max(abs(other.estimate), abs(found.estimate))
         if not other.lower <= found.estimate <= other.upper and gap > _MATERIAL * size:
-            mend = "Set estimator.adjustment = true." if check.name == SLOW else _MORE_VARIATION
-            return f"is {other.estimate:.2g} with {check.name}, against {found.estimate:.2g}", mend
+            doubt = f"is {other.estimate:.2g} with {check.name}, against {found.estimate:.2g}"
+            return doubt if quoted else f"changes with {check.name}", _MENDS.get(check.name, "")
     return None
 
 
@@ -136,9 +166,3 @@ def _pooled(scores: dict[str, float]) -> float:
     """One z-score from both. What prices follow shows more in the day's level than in its shape."""
     weights = {name: 2 if name == DAILY else 1 for name in scores}
     return sum(weights[name] * scores[name] for name in scores) / (hypot(*weights.values()) or 1)
-
-
-def _against_confounding(observations: Observations) -> str:
-    weather = "Giving the temperature, " if observations.temperature is None else ""
-    others = "a control group, or prices set at random would help."
-    return weather + others if weather else others.capitalize()

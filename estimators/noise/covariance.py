@@ -24,7 +24,7 @@ def set_covariance(results: Any, errors: Errors) -> Array:
     plain = solve(-model.hessian(params), np.eye(len(params)))
     covariance, freedom = plain, max(results.df_resid, 1)
     if errors == "robust":
-        scores, day_weights = model.score_obs(params), model.sample.weights.max(axis=1)
+        scores, day_weights = model.daily_scores(params), model.sample.weights.max(axis=1)
         if len(scores := scores[day_weights > 0]) > 3:
             prior = np.append(model.penalty.precisions, 0.0)
             covariance, freedom = robust_covariance(plain, scores, prior, day_weights)

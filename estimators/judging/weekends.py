@@ -1,0 +1,29 @@
+"""Whether weekends serve as a control for weekdays, as they do if their prices moved apart."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ...common.arrays import Array, Mask
+from ...market import Observations
+from ..days import days_off
+
+_LEAST_SHARE = 0.1  # of the variance in prices, for the gap to bear on the fit
+_DAYS_OFF = 17  # two months of them, so that a gap is the tariff's and not one event's
+
+
+def weekend_gaps(observations: Observations, pattern: Array, offered: Mask) -> Array | None:
+    """On each day off, how a `pattern` in prices differed on the working day before; else zero.
+
+    None if that gap hardly changed, or days off lack the products of working days.
+    """
+    if observations.spans is not None or observations.control is not None:
+        return None
+    off = days_off(observations)
+    before = np.maximum.accumulate(np.where(off, 0, np.arange(len(off))))
+    alike = off & (offered == offered[before]).all(axis=1)
+    if not alike.any() or off.all():
+        return None
+    gaps = (pattern[before] - pattern) * offered * alike[:, None]
+    lasting = median_filter(gaps[alike], size=(_DAYS_OFF, 1), mode="nearest")
+    moved = (pattern * offered)[~off].var(axis=0).sum()
+    return gaps if lasting.var(axis=0).sum() > _LEAST_SHARE * moved + 1e-12 else None
