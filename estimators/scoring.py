@@ -12,7 +12,8 @@ _ALMOST_THERE = 1e-5  # over so short a step, the mean is as good as straight
 _LOST_IN_ROUNDING = 1e-3
 _LONGEST_STEP = 1.5  # coordinates are logs or elasticities, so this is far
 _FARTHEST = 30.0
-_PATIENCE, _NO_GAIN = 10, 0.01  # steps, and their gain in the log-likelihood
+_PATIENCE = 10  # steps; a search that takes more is in a flat, curved valley
+_NO_GAIN = 1e-3  # over that many steps, as a share of what one step promised
 _CRAWLING = 3e-3  # of the last step's squared distance
 
 
@@ -43,7 +44,7 @@ def fisher_scoring(
     """
     polish, count = options["polish"], options["nobs"]
     point, converged, iterations, last = polish(start), False, 0, None
-    values = [value := loss(point)]
+    values, reach = [value := loss(point)], _LONGEST_STEP
     while iterations < maxiter and np.abs(point - start)[:-1].max() < _FARTHEST:
         iterations += 1
         slope, information = gradient(point), hess(point)
@@ -60,10 +61,13 @@ def fisher_scoring(
             break
         heading = _Heading(point, step, distance)
         step, last = _hastened(last, heading, information), heading
-        step = step / max(1.0, np.abs(step[:-1]).max() / _LONGEST_STEP)
+        step, in_a_valley = _within(step, reach), iterations > _PATIENCE
         for _halving in range(20):
-            trial = polish(point + step)
-            if (trial_value := loss(trial)) < value + 0.1 * (slope @ step):
+            trial, enough = polish(point + step), value + 0.1 * (slope @ step)
+            if not (trial_value := loss(trial)) < enough and in_a_valley:
+                trial = polish(trial + _to_the_floor(step, gradient(trial), hess(trial)))
+                trial_value = loss(trial)
+            if trial_value < enough:
                 point, value = trial, trial_value
                 break
             step /= 2
@@ -71,10 +75,27 @@ def fisher_scoring(
             converged = distance < _LOST_IN_ROUNDING
             break
         values.append(value)
-        # Along a flat, curved valley it could crawl on for hundreds of steps, and gain nothing.
-        if converged := iterations >= _PATIENCE and count * (values[-_PATIENCE] - value) < _NO_GAIN:
-            break
+        if in_a_valley:
+            reach = min(4 * np.abs(step[:-1]).max(), _LONGEST_STEP)
+            gain = count * (values[-_PATIENCE] - value)
+            if gain < max(_NO_GAIN * distance, _ALMOST_THERE):
+                converged = distance < _LOST_IN_ROUNDING
+                break
     return point, {"converged": bool(converged), "iterations": iterations, "fopt": value}
+
+
+def _within(step: Array, reach: float) -> Array:
+    return step / max(1.0, np.abs(step[:-1]).max() / reach)
+
+
+def _to_the_floor(step: Array, slope: Array, information: Array) -> Array:
+    """A straight `step` leaves a curved valley. This is the scoring step back, at right angles."""
+    try:
+        downhill, ahead = np.linalg.solve(information, np.column_stack([-slope, step])).T
+    except np.linalg.LinAlgError:
+        return np.zeros_like(step)
+    back = downhill - ahead * (step @ downhill) / (step @ ahead)
+    return _within(back, _LONGEST_STEP) if np.isfinite(back).all() else np.zeros_like(step)
 
 
 def _one_step_will_do(last: _Heading | None, distance: float) -> bool:
