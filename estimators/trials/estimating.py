@@ -1,24 +1,30 @@
 """Estimating from a trial: by comparing its arms, for as long as they have something to tell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import hypot
+from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array, Mask
 from ...market import Estimate, Observations
+from ...market.values.trial import Trial
 from ..diagnostics import pattern_of
 from ..noise.covariance import adopt_errors
 from ..prior import Penalty
 from ..search import Maximum, Search, converged
 from .arms import ArmTotals, share_between_arms
-from .likelihood import TrialLikelihood
+from .clustering import effective_number
+from .likelihood import FEW_UNITS, TrialLikelihood
 
 _SLIGHT = 0.05  # of the variation in prices
 _PRECISE = 0.05  # a standard error, as a share of the estimate
 _AGREEMENT = 2.5  # standard errors
+_SETTLED, _MOST_ROUNDS = 1e-4, 100  # squared standard errors; and rounds of new weights
+_HEAVY, _DECISIVE = 0.1, 0.25  # one meter's share of the weight, and of an estimate's variance
+_OUT_OF_LINE = 12  # times an ordinary meter's share
 
 TOTALS_ONLY = (
     "The groups are given only as totals, or as very few meters. The intervals allow for how they "
@@ -49,18 +55,31 @@ class TrialSearch(Search):
         return ArmTotals.of(self.observations.trial, self.sample.weights)
 
     def _climb(self, start: Array, dropped: Mask) -> Maximum | None:
-        model, results = self._unweighed(self.stated.without(dropped)), None
-        for _ in range(2):  # the first residuals hold the start's own error
-            model.weigh(start)
-            if (results := converged(model, start)) is None:
-                return None
-            start = results.params
-        assert results is not None
-        adopt_errors(results, "clustered", model.covariance(start), model.freedom(start))
+        model = self._unweighed(self.stated.without(dropped))
+        if (results := _reweighted_maximum(model, start)) is None:
+            return None
+        start = results.params = model.size_noise(results.params)
+        sandwich = model.sandwich(start)
+        freedom = sandwich.freedom(np.eye(len(start))[: self.mean.family.responsive])
+        adopt_errors(results, "clustered", sandwich.covariance, freedom.min(initial=results.nobs))
+        results.freedom_along = sandwich.freedom
         plain = np.linalg.inv(-model.hessian(start)).diagonal()[:-1]
         shares = model.penalty.precisions * model.penalty.stated * plain
         pattern = pattern_of(model, start)._replace(misfit=False)  # the days' levels are free
         return Maximum(results, model, pattern, shares, dropped)
+
+
+def _reweighted_maximum(model: TrialLikelihood, start: Array) -> Any:
+    """Fit the weights and the mean in turn, until new weights would not move the estimate."""
+    model.weigh(start)
+    for _ in range(_MOST_ROUNDS):
+        if (results := converged(model, start)) is None:
+            return None
+        model.weigh(start := results.params)
+        score = model.score(start)
+        if score @ np.linalg.lstsq(-model.hessian(start), score)[0] < _SETTLED:
+            return results
+    return None
 
 
 def compares_arms(estimate: Estimate) -> bool:
@@ -83,8 +102,8 @@ def best_evidence(
     share = share_between_arms(trial)
     by_arms = fit(observations) if share else None
     if by_arms and by_arms.identified:
-        few = by_arms.results.model.has_few_units(by_arms.results.params)
-        by_arms = _warned(by_arms, TOTALS_ONLY, few, observations)
+        for warning in () if observations.simulated else _about_units(by_arms.results, trial):
+            by_arms = _warned(by_arms, warning, True, observations)
         first = next(iter(by_arms.parameters.values()))
         if share > _SLIGHT or first.std_error < _PRECISE * abs(first.estimate):
             return by_arms
@@ -127,6 +146,30 @@ def _with_control(observations: Observations) -> Observations | None:
         control=trial.demands[:, control],
         trial=None,
     )
+
+
+def _about_units(results: Any, trial: Trial) -> Iterator[str]:
+    """Warnings that the comparison rests on too few of them, or on one."""
+    model, count = results.model, len(trial.arms)
+    weights = model.unit_weights(results.params)
+    few, shares = effective_number(weights) < FEW_UNITS, np.zeros(count)
+    if not few:
+        shares = model.sandwich(results.params).shares[:, : model.mean.family.responsive]
+        shares = shares.max(axis=1, initial=0.0)
+    large = weights > max(_HEAVY, _OUT_OF_LINE * np.median(weights))
+    large &= np.bincount(trial.arms)[trial.arms] > FEW_UNITS
+    decisive = shares > max(_DECISIVE, _OUT_OF_LINE / count)
+    if few and not large.any():
+        yield TOTALS_ONLY
+    for unit in np.flatnonzero(large | decisive):
+        name = repr(trial.meters[unit]) if len(trial.meters) == count else f"number {unit + 1}"
+        variance = "" if few else f", and {shares[unit]:.0%} of the variance of a response"
+        risk = "too narrow, since they cannot show how meters differ" if few else "wider for it"
+        yield (
+            f"Meter {name} carries {weights[unit]:.0%} of the weight in the comparison of {count:,} "
+            f"meters{variance}. The intervals may be {risk}. Check its readings, and fit again "
+            "without it."
+        )
 
 
 def _improves_on(estimate: Estimate, rival: Estimate) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from math import log
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..noise.wandering import local_means
 from ..prior import Penalty
 from ..sample import Sample
 from .arms import ArmTotals, contrasts_in
+from .clustering import Sandwich, effective_number
 from .offered import OfferedDemand
 
 FEW_UNITS = 4.0  # in effect; fewer cannot show how much units differ
@@ -34,6 +35,13 @@ class _Point(NamedTuple):
     level_slopes: Array
 
 
+class _Clusters(NamedTuple):
+    """Units, or spells of days where units are too few."""
+
+    scores: Array  # as a jackknife would enlarge them
+    leverages: Array
+
+
 class TrialLikelihood(DemandLikelihood):
     """E[use] = the unit's size × the day's level × the response to its arm's prices.
 
@@ -41,6 +49,11 @@ class TrialLikelihood(DemandLikelihood):
     the response rests on differences between arms alone. The level of demand is the total's over
     the last year. σ is the total's spread within a season, and plays no part in the rest.
     """
+
+    note = (
+        "The log-likelihood is a scaled Poisson pseudo-likelihood, so AIC, BIC and likelihood "
+        "ratios do not have their usual meaning."
+    )
 
     def __init__(
         self,
@@ -63,37 +76,50 @@ class TrialLikelihood(DemandLikelihood):
         self._logs = np.asfortranarray(sample.logs)[:, None]
         self._dispersion, self._level_precisions, self._log_noise = 1.0, np.ones(1), 0.0
         self._point: _Point | None = None
-        self._clusters: tuple[Array, float] | None = None
+        self._clusters: _Clusters | None = None
 
     def weigh(self, params: Array) -> None:
         """Size the noise from the residuals at `params`, so that a prior has its due weight."""
         point, least = self._at(params), LEAST_NOISE**2
-        scores = self._clustered(params)[0]
+        scores = self._clustered(params).scores
         spread = np.vdot(scores, scores) / max(np.trace(point.information), 1e-300)
         self._dispersion = max(spread, least * self.arms.totals.mean())
         self._level_precisions = 1 / ((self._level_shocks(point) ** 2).sum(axis=0) + least)
-        weights = self.sample.weights
-        self._log_noise = (
-            log(np.vdot(weights, self.surprises(params) ** 2) / self.count + least) / 2
-        )
+
+    def size_noise(self, params: Array) -> Array:
+        """`params` with σ measured there. Nothing else depends on it."""
+        squares = np.vdot(self.sample.weights, self.surprises(params) ** 2)
+        self._log_noise = log(squares / self.count + LEAST_NOISE**2) / 2
+        return self.with_best_noise(params)
 
     def reweighted(self, weights: Array, params: Array) -> "TrialLikelihood":
         sample, arms = replace(self.sample, weights=weights), ArmTotals.of(self.arms.trial, weights)
         model = TrialLikelihood(sample, self.mean, self.penalty, self._observations, arms)
         model.weigh(params)
+        model.size_noise(params)
         return model
 
     def loglike(self, params: Array) -> float:
+        deviance = self._deviances(params).sum() + self._other_deviance(params)
+        return -0.5 * float(deviance + self.penalty.size(params[:-1]))
+
+    def loglikeobs(self, params: Array) -> Array:
+        """Each day and product's part, the prior aside. All share those of the levels and σ."""
+        deviances = self._deviances(params).sum(axis=1)
+        used = deviances[self.sample.weights > 0]
+        rest = deviances.sum() - used.sum() + self._other_deviance(params)
+        return -0.5 * (used + rest / len(used))
+
+    def _deviances(self, params: Array) -> Array:
         point, totals = self._at(params), self.arms.totals
         # A large arm's fit is so close that the log of a ratio would be lost in rounding.
         fitted, sizes = np.where(point.fitted > 0, point.fitted, 1), np.where(totals > 0, totals, 1)
-        deviance = 2 * (point.fitted - totals - totals * np.log1p((fitted - sizes) / sizes)).sum()
-        return -0.5 * float(
-            deviance / self._dispersion
-            + (self._level_precisions * point.level_errors**2).sum()
-            + self.penalty.precisions @ (params[:-1] - self.penalty.centres) ** 2
-            + 2 * self.count * (params[-1] - self._log_noise) ** 2
-        )
+        halves = point.fitted - totals - totals * np.log1p((fitted - sizes) / sizes)
+        return halves * (2 / self._dispersion)
+
+    def _other_deviance(self, params: Array) -> float:
+        levels = (self._level_precisions * self._at(params).level_errors ** 2).sum()
+        return float(levels + 2 * self.count * (params[-1] - self._log_noise) ** 2)
 
     def score(self, params: Array) -> Array:
         point = self._at(params)
@@ -103,9 +129,6 @@ class TrialLikelihood(DemandLikelihood):
         score -= self.penalty.precisions * (params[:-1] - self.penalty.centres)
         return np.append(score, 2 * self.count * (self._log_noise - params[-1]))
 
-    def score_obs(self, params: Array, **_: Any) -> Array:
-        raise NotImplementedError("in a trial it is units that are independent, not days")
-
     def information(self, params: Array) -> Array:
         point = self._at(params)
         levels = (point.level_slopes.T * self._level_precisions) @ point.level_slopes
@@ -114,20 +137,22 @@ class TrialLikelihood(DemandLikelihood):
         information[-1, -1] = 2 * self.count
         return information
 
-    def covariance(self, params: Array) -> Array:
-        """A sandwich, clustered by unit: it allows for which of them fell in which arm."""
+    def sandwich(self, params: Array) -> Sandwich:
+        """Clustered by unit: it allows for which of them fell in which arm."""
         point, plain = self._at(params), np.linalg.inv(-self.hessian(params))
-        by_unit = self._clustered(params)[0] / self._dispersion
-        by_block = (self._level_shocks(point) * self._level_precisions) @ point.level_slopes
-        scores = np.pad(np.vstack([by_unit, by_block]), ((0, 0), (0, 1)))
-        others = np.diag(np.append(self.penalty.precisions, 2 * self.count))
-        return plain @ (scores.T @ scores + others) @ plain
+        scores, leverages = self._clustered(params)
+        by_spell = (self._level_shocks(point) * self._level_precisions) @ point.level_slopes
+        others = np.append(self.penalty.precisions, 2 * self.count)
+        return Sandwich(
+            scores / self._dispersion @ plain[:-1],
+            leverages,
+            by_spell @ plain[:-1],
+            (plain * others) @ plain,
+        )
 
-    def freedom(self, params: Array) -> float:
-        return self._clustered(params)[1]
-
-    def has_few_units(self, params: Array) -> bool:
-        return _effective_number(self._leverages(self._at(params))) < FEW_UNITS
+    def unit_weights(self, params: Array) -> Array:
+        """Each unit's share in the comparison of arms."""
+        return self._leverages(self._at(params))
 
     def residuals(self, params: Array) -> Array:
         """Log demand in the foremost arm, less what the others lead one to expect."""
@@ -175,18 +200,14 @@ class TrialLikelihood(DemandLikelihood):
         shares = by_arm / max(by_arm.sum(), 1e-300)
         return shares[self.arms.trial.arms] * self.arms.shares_within_arms
 
-    def _clustered(self, params: Array) -> tuple[Array, float]:
+    def _clustered(self, params: Array) -> _Clusters:
         point = self._at(params)
         self._clusters = self._clusters or self._cluster_scores(point)
         return self._clusters
 
-    def _cluster_scores(self, point: _Point) -> tuple[Array, float]:
-        """As a jackknife would enlarge them, and their degrees of freedom.
-
-        Spells of days stand in for units that are too few.
-        """
+    def _cluster_scores(self, point: _Point) -> _Clusters:
         leverages = self._leverages(point)
-        if _effective_number(leverages) >= FEW_UNITS:
+        if effective_number(leverages) >= FEW_UNITS:
             scores = self.arms.scores_by_unit(point.fitted, point.contrasts)
         else:
             daily = np.einsum("tap,tapk->tk", self.arms.totals - point.fitted, point.contrasts)
@@ -194,11 +215,7 @@ class TrialLikelihood(DemandLikelihood):
             starts = _block_starts(weights, _BLOCKS // 2)
             scores, sums = np.add.reduceat(daily, starts), np.add.reduceat(weights, starts)
             leverages = sums / max(sums.sum(), 1e-300)
-        enlarged = scores / np.maximum(1 - leverages, 0.1)[:, None]
-        # Satterthwaite's count, which is small where a few large homes decide the variance.
-        squares = np.vecdot(enlarged, enlarged)
-        uneven = float(np.var(squares / max(squares.sum(), 1e-300))) * len(squares)
-        return enlarged, max(min(_effective_number(leverages) - 1, 2 / max(uneven, 1e-9)), 1.0)
+        return _Clusters(scores / np.maximum(1 - leverages, 0.1)[:, None], leverages)
 
     def _level_shocks(self, point: _Point) -> Array:
         """Each spell's part in the error of each level."""
@@ -212,10 +229,6 @@ class TrialLikelihood(DemandLikelihood):
 def _rows(columns: Array) -> Array:
     """With a row for each day, arm and product."""
     return columns.reshape(-1, columns.shape[-1], order="F")
-
-
-def _effective_number(shares: Array) -> float:
-    return 1 / max(float(shares @ shares), 1e-300)
 
 
 def _block_starts(weights: Array, count: int) -> Index:
