@@ -81,12 +81,16 @@ def shrinkage_of(
     slopes = -np.outer(scales, scales) * state.jacobian
     nudges = np.array([other.jacobian for other in others]) - state.jacobian
     changes = np.outer(scales, scales) * nudges
-    elasticities, directions = np.linalg.eigh((slopes + slopes.T) / 2)
-    errors = np.sqrt(((changes @ directions) ** 2).sum(axis=(0, 1))) / NUDGE
-    shortfalls = (_WELL_KNOWN + errors / _WILD) * errors - elasticities
+    directions = np.linalg.eigh((slopes + slopes.T) / 2)[1]
+    shortfalls, trust = _judged(slopes, changes, directions)
     if shortfalls.max() <= 0:
         return None
-    trust = np.clip(1 - shortfalls / np.maximum(_RAMP * errors, 1e-300), 0.0, 1.0)
+    # The wild response to a price that hardly moved has a part in each of those directions. The
+    # axes of the error keep it apart from the prices that did move.
+    axes = np.linalg.eigh(np.einsum("kij,kil->jl", changes, changes))[1]
+    apart = _judged(slopes, changes, axes)
+    if np.count_nonzero(apart[1] == 1) > np.count_nonzero(trust):
+        directions, (shortfalls, trust) = axes, apart
     counted, expected = (
         MutedDemand(
             demand, anchor, (scales[:, None] * directions * shares) @ (directions.T / scales)
@@ -94,6 +98,14 @@ def shrinkage_of(
         for shares in (trust, np.ceil(trust))
     )
     return Shrinkage(counted, expected, trust, float(shortfalls.max()))
+
+
+def _judged(slopes: Array, changes: Array, directions: Array) -> tuple[Array, Array]:
+    """In each direction: how far the elasticity falls short of well known, and the trust in it."""
+    elasticities = np.vecdot(directions.T @ slopes, directions.T)
+    errors = np.sqrt(((changes @ directions) ** 2).sum(axis=(0, 1))) / NUDGE
+    shortfalls = (_WELL_KNOWN + errors / _WILD) * errors - elasticities
+    return shortfalls, np.clip(1 - shortfalls / np.maximum(_RAMP * errors, 1e-300), 0.0, 1.0)
 
 
 def _precise(estimate: Estimate) -> bool:
