@@ -8,6 +8,7 @@ import pandas as pd
 from ..case.known import Known
 from ..case.preparing import prepare
 from ..case.records import Records
+from ..estimators import MaximumLikelihood
 from ..estimators.families import FAMILIES, Family, NoResponseFamily
 from ..estimators.judging.validation import NO_RESPONSE, compare_families
 from ..estimators.trials.estimating import evidence_behind
@@ -34,32 +35,41 @@ def at_tariff(known: Known, demand: Demand) -> MarketState:
     return costless(demand, known.menu.day_types).at(known.menu.prices)
 
 
-def compare(known: Known, observations: Observations, estimate: Estimate) -> pd.DataFrame:
+def compare(
+    known: Known,
+    observations: Observations,
+    estimate: Estimate,
+    own: MaximumLikelihood | None = None,
+) -> pd.DataFrame:
     """Every family on held-out weeks, with no prior, so that the data alone decide."""
-    estimator = replace(likelihood_for(known, observations.pooled), prior=None)
+    estimator = replace(own or likelihood_for(known, observations.pooled), prior=None)
     kinds: dict[str, type[Family]] = {NO_RESPONSE: NoResponseFamily, **FAMILIES}
     estimators = {
         name: replace(estimator, family=family_for(known, observations.pooled, kind))
         for name, kind in kinds.items()
     }
+    if own:
+        estimators[estimate.results.model.mean.family.name] = estimator
     evidence = evidence_behind(estimate, observations, known.menu.prices)
     return compare_families(estimators, evidence, estimate)
 
 
-def family_warnings(known: Known, estimate: Estimate, comparison: pd.DataFrame) -> list[str]:
-    """Signs that this is the wrong family for the data."""
+def family_warnings(
+    known: Known, estimate: Estimate, comparison: pd.DataFrame, by_key: bool = True
+) -> list[str]:
+    """Signs that this is the wrong family for the data. `by_key`: `estimator.model` named it."""
     model = estimate.results.model.mean.family.name
-    warnings, demand = _comparison_warnings(model, comparison), estimate.demand
+    warnings, demand = _comparison_warnings(model, comparison, by_key), estimate.demand
     exponential = isinstance(demand, ExponentialDemand)
     if (
         exponential
-        and known.family != "auto"
+        and not (by_key and known.family == "auto")
         and abs(at_tariff(known, demand).level_elasticity) < _PURE_SHIFTING
     ):
         warnings.append(
             "The paper's model fits these data only as almost pure shifting between products. "
             "It cannot show a change in total demand, and any sizeable β would ask for absurd "
-            'prices. Try estimator.model = "auto".'
+            "prices." + ' Try estimator.model = "auto".' * by_key
         )
     return warnings
 
@@ -92,7 +102,7 @@ def market_warnings(fitted: Scenario, records: Records) -> list[str]:
         return [f"The fitted scenario cannot be solved or simulated as it stands: {error}"]
 
 
-def _comparison_warnings(model: str, comparison: pd.DataFrame) -> list[str]:
+def _comparison_warnings(model: str, comparison: pd.DataFrame, by_key: bool) -> list[str]:
     errors = comparison.set_index("model")["held_out_error"].dropna()
     if model not in errors:
         return ["The fit could not be checked on held-out weeks: too few of them vary in price."]
@@ -104,8 +114,7 @@ def _comparison_warnings(model: str, comparison: pd.DataFrame) -> list[str]:
         ]
     errors = errors.drop(NO_RESPONSE, errors="ignore")
     if errors[model] > 1.05 * errors.min():
-        return [
-            f"Poor fit: the {errors.idxmin()} family predicts held-out weeks clearly better; "
-            f'try estimator.model = "{errors.idxmin()}".'
-        ]
+        best = errors.idxmin()
+        mend = f'; try estimator.model = "{best}"' * by_key
+        return [f"Poor fit: the {best} family predicts held-out weeks clearly better{mend}."]
     return []

@@ -1,34 +1,39 @@
 """Estimating demand from a scenario's data."""
 
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ..case.known import Known
+from ..case.parts import Parts
 from ..case.preparing import prepare
-from ..case.records import Data, needed, read_records
-from ..common.arrays import Array
+from ..case.records import Data, Records, needed, read_records
 from ..common.progress import task
-from ..estimators.diagnostics import pattern_of
-from ..estimators.inference import derived
+from ..estimators import BestFamily, MaximumLikelihood
+from ..estimators.families import Family
+from ..estimators.judging.validation import COMPARISON
 from ..estimators.judging.verdict import judge
-from ..estimators.trials.estimating import evidence_behind
-from ..market import Demand, Estimate, NotIdentifiedError, Observations
+from ..estimators.own_family import OwnFamily
+from ..market import Estimate, Estimator, NotIdentifiedError
 from ..scenario.idle import idle_warnings
 from ..scenario.scenario import Scenario
 from ..scenario.toml import load_scenario
 from ..utility.beliefs import fitter_for, likelihood_for
-from .fit_checks import at_tariff, compare, event_warnings, family_warnings, market_warnings
+from . import fit_tables
+from .fit_checks import compare, event_warnings, family_warnings, market_warnings
 from .fitted_scenario import fitted_scenario
 from .results.fit import Fit, parameter_table
 
 
 @task("Fitting demand")
-def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
+def fit(
+    scenario: str | Path | Scenario, data: Data = None, *, estimator: Estimator | None = None
+) -> Fit:
     """Estimate demand from the scenario's `[data]`, or from `data` in its place.
+
+    An `estimator` replaces the scenario's. The verdict and the comparison of families need
+    refits, so they are left out unless it is a `MaximumLikelihood` or a `BestFamily`.
 
     Raises:
         NotIdentifiedError: The data do not determine the parameters.
@@ -37,54 +42,90 @@ def fit(scenario: str | Path | Scenario, data: Data = None) -> Fit:
     case = prepare(stated, records)
     scenario, known, observations = case.scenario, case.known, needed(case.observations)
     idle = idle_warnings(scenario.with_settings({"estimator.method": "mle"}))
-    estimate = fitter_for(known, observations.pooled).estimate(observations, None)
-    if not estimate.identified:
+    own = estimator and _on_the_tariff(estimator, known, observations.pooled)
+    estimate = (own or fitter_for(known, observations.pooled)).estimate(observations, None)
+    if not estimate.identified or estimate.demand is None:
         mend = 'Add data with other prices, or assume an elasticity (demand.model = "calibrated").'
         mend = " ".join([*event_warnings(known, observations), mend])
-        mend = "Try another estimator.model." if estimate.failed else mend
-        raise NotIdentifiedError(f"demand is not identified: {estimate.reason}. {mend}")
-    comparison = compare(known, observations, estimate)
-    pattern = pattern_of(estimate.results.model, estimate.results.params)
-    fitted = fitted_scenario(scenario, known.family, observations, estimate, pattern)
-    return Fit(
+        if estimate.failed:
+            mend = (
+                "Try another family, or another start." if own else "Try another estimator.model."
+            )
+        reason = estimate.reason or "the estimator gave no demand"
+        raise NotIdentifiedError(f"demand is not identified: {reason}. {mend}")
+    found = Fit(
         scenario=scenario,
         provenance=case.provenance,
         file_notes=case.file_notes,
         observations=observations,
         estimate=estimate,
-        verdict=judge(likelihood_for(known, observations.pooled, estimate), observations, estimate),
-        model=estimate.results.model.mean.family.name,
+        verdict=None,
+        model=type(estimator).__name__,
         estimates=parameter_table(estimate.parameters),
-        elasticities=_elasticities(known, estimate),
+        elasticities=pd.DataFrame(),
+        comparison=pd.DataFrame(columns=COMPARISON),
+        residuals=pd.DataFrame(),
+        fitted_scenario=None,
+        warnings=[*dict.fromkeys([*observations.notes, *idle, *case.notes])],
+        noise={},
+        own_parts=Parts(estimator=estimator).names,
+    )
+    likelihood = _likelihood_behind(own, estimate) if own else None
+    if own and not likelihood:
+        return replace(
+            found,
+            elasticities=fit_tables.drawn_elasticities(known, estimate, scenario.seed),
+            residuals=fit_tables.plain_residuals(observations, estimate.demand),
+            warnings=[*estimate.warnings, *found.warnings],
+        )
+    return _checked(found, known, records, likelihood)
+
+
+def _checked(found: Fit, known: Known, records: Records, own: MaximumLikelihood | None) -> Fit:
+    """With all that a likelihood allows."""
+    estimate, observations = found.estimate, found.observations
+    family, pattern = (
+        estimate.results.model.mean.family,
+        fit_tables.noise_of(observations, estimate),
+    )
+    comparison, fitted = compare(known, observations, estimate, own), None
+    if not isinstance(family, OwnFamily):  # a scenario has no table for it
+        model = family.name if own else known.family
+        fitted = fitted_scenario(found.scenario, model, observations, estimate, pattern)
+    likelihood = own or likelihood_for(known, observations.pooled, estimate)
+    return replace(
+        found,
+        verdict=judge(likelihood, observations, estimate),
+        model=family.name,
+        elasticities=fit_tables.fitted_elasticities(known, estimate),
         comparison=comparison,
-        residuals=_residuals(observations, estimate),
+        residuals=fit_tables.fitted_residuals(observations, estimate),
         fitted_scenario=fitted,
         warnings=[
             *estimate.warnings,
-            *family_warnings(known, estimate, comparison),
+            *family_warnings(known, estimate, comparison, by_key=own is None),
             *event_warnings(known, observations),
-            *market_warnings(fitted, records),
-            *dict.fromkeys([*observations.notes, *idle, *case.notes]),
+            *(market_warnings(fitted, records) if fitted else ()),
+            *found.warnings,
         ],
         noise={key: getattr(pattern, key) for key in ("spread", "correlation", "persistence")},
     )
 
 
-def _elasticities(known: Known, estimate: Estimate) -> pd.DataFrame:
-    def at_the_tariff(demand: Demand) -> Array:
-        state = at_tariff(known, demand)
-        return (state.jacobian * state.prices / state.quantities[:, None]).ravel()
+def _on_the_tariff(estimator: Estimator, known: Known, pooled: bool) -> Estimator:
+    """A user's own family takes its tariff and types of day from the scenario."""
+    if not isinstance(estimator, MaximumLikelihood) or isinstance(estimator.family, Family):
+        return estimator
+    family = OwnFamily(estimator.family, known.products, known.menu.prices, known.day_types, pooled)
+    return replace(estimator, family=family)
 
-    pairs = pd.DataFrame(product(known.products, repeat=2), columns=["demand", "price"])
-    return pairs.join(pd.DataFrame(derived(estimate.results, at_the_tariff)))
 
-
-def _residuals(observations: Observations, estimate: Estimate) -> pd.DataFrame:
-    model = estimate.results.model
-    observations = evidence_behind(estimate, observations, model.mean.family.base_prices)
-    residuals = np.where(model.sample.read, model.residuals(estimate.results.params), np.nan)
-    on_offer = replace(observations, posted=None, trial=None).to_frame()
-    table = on_offer[["date", "product", "price", "demand"]].copy()
-    table["residual"] = residuals[np.isfinite(observations.prices)]
-    table.insert(4, "fitted", table["demand"] / np.exp(table["residual"]))
-    return table
+def _likelihood_behind(estimator: Estimator, estimate: Estimate) -> MaximumLikelihood | None:
+    if isinstance(estimator, BestFamily):
+        chosen = next(
+            name for name, each in estimate.rivals.items() if each.results is estimate.results
+        )
+        estimator = estimator.candidates[chosen]
+    if not isinstance(estimator, MaximumLikelihood) or estimate.results is None:
+        return None
+    return replace(estimator, family=estimate.results.model.mean.family)

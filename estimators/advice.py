@@ -6,7 +6,7 @@ from .tried import TriedPrices
 
 NEUTRAL_STEPS = (
     "The changes left the average price almost where it was, as revenue-neutral steps do, so more "
-    "of them will not show how total use responds. That takes moving all prices up or down together."
+    "of them will not show how total use responds. That takes moving all prices together."
 )
 
 
@@ -18,8 +18,7 @@ def for_identification(observations: Observations) -> str:
 def for_precision(observations: Observations) -> str:
     if observations.trial:
         return "More meters would help, or larger differences between the arms' prices."
-    also = "" if observations.control is not None else ", as would a control group"
-    return f"Larger or more frequent price changes would help{also}."
+    return "Larger or more frequent price changes would help."
 
 
 def for_the_level(family: Family, observations: Observations) -> str:
@@ -28,8 +27,15 @@ def for_the_level(family: Family, observations: Observations) -> str:
         return NEUTRAL_STEPS
     if observations.trial:
         return "More meters would help, or arms that differ more in the level of all prices."
-    also = "" if observations.control is not None else ", or a control group"
-    return f"Abrupt changes in the level of all prices would help{also}."
+    return and_a_control_group(
+        "Abrupt changes in the level of all prices would help.", observations
+    )
+
+
+def and_a_control_group(advice: str, observations: Observations) -> str:
+    """Only for those who have none. A trial's other arms are one."""
+    has_one = observations.trial is not None or observations.control is not None
+    return advice if has_one else f"{advice.removesuffix('.')}, as would a control group."
 
 
 def against_confounding(observations: Observations) -> str:

@@ -49,7 +49,7 @@ class OwnFamily(Family):
 
     @classmethod
     def seeing(cls, own: DemandFamily, observations: Observations) -> Self:
-        """Where no scenario says, the first prices are the tariff, and the days show their types."""
+        """With no scenario, the first prices are the tariff, and the days show their types."""
         if (mixtures := observations.mixtures) is None:
             types = DayTypes.tally(1.0 * np.isfinite(observations.prices))
         else:

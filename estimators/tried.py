@@ -39,8 +39,8 @@ class TriedPrices:
     @classmethod
     def of(cls, family: Family, observations: Observations) -> Self:
         trial, types = observations.trial, family.day_types
-        rows = np.vstack(list(trial.prices)) if trial else observations.prices
         base = np.where(family.base_prices > 0, family.base_prices, 1e-9)
+        rows = trial.prices.reshape(-1, len(base)) if trial else observations.prices
         kinds, bases, prices = types.kinds(1.0 * np.isfinite(rows)), [], []
         for kind, offer in enumerate(types.offers(base)):
             if len(seen := rows if observations.pooled else rows[kinds == kind]):

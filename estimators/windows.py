@@ -36,7 +36,8 @@ class WindowShares:
 
     def __init__(self, observations: Observations, groups: Index, weights: Array) -> None:
         """Days in one of the `groups` share their levels. `weights` are by day and window."""
-        assert (windows := observations.windows) is not None
+        windows = observations.windows
+        assert windows is not None
         self._owners, self._products = windows.owners, len(observations.products)
         owners, first, layouts = np.unique(windows.owners, True, True, axis=0)
         self.layouts = layouts.ravel()

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ..estimators.trials.estimating import compares_arms
 from ..sim import Fit
@@ -22,14 +23,15 @@ from .drawing.style import (
 )
 from .parameters import with_plain_names
 from .phrases import estimates_table, intervals_table
-from .report import Column, Picture, Report, fixed, number, percent, table
-from .verdict import verdict_picture, verdict_sentence
+from .report import Column, Picture, Report, Table, alike, fixed, listed, number, percent, table
+from .verdict import verdict_picture, verdict_sentences
 
 _CONTROLS = {
     "heating": "heating degrees",
     "cooling": "cooling degrees",
     "warmth": "finer weather",
     "weekend": "weekends and holidays",
+    "Monday": "the day of the week",
     "cos": "season",
     "layout": "each day's hours",
 }
@@ -42,35 +44,96 @@ _ALLOWANCES = {
 
 
 def report(fit: Fit) -> Report:
-    summary, dates = fit.to_dict(), fit.observations.dates
     own = fit.elasticities[fit.elasticities["demand"] == fit.elasticities["price"]]
-    residuals, family = summary["residuals"], FAMILY_NAMES[fit.model]
-    least, most = own["estimate"].min(), own["estimate"].max()
-    low, high = number(least, 2), number(most, 2)
-    span = f"are about {low}" if low == high else f"run from {low} to {high}"
-    meaning = (
-        f": a 10% rise in one price cuts its demand by about {-10 * own['estimate'].mean():.2g}%"
+    pairs = {"demand": "Demand for", "price": "Price of"}
+    tables = [
+        *estimates_table(fit.scenario, fit.estimates),
+        _elasticity_table("Own-price elasticities", own, {"demand": "Product"}, brief=True),
+        *([_comparison_table(fit)] if fit.verdict else []),
+        _elasticity_table("All elasticities", fit.elasticities, pairs),
+    ]
+    whiskers = " Whiskers are 95% intervals." * bool(own["std_error"].notna().any())
+    pictures = verdict_picture(fit.verdict) if fit.verdict else {}
+    pictures["elasticities"] = Picture(
+        "Elasticities",
+        f"The percentage change in demand for a 1% rise in one price, at the tariff.{whiskers}",
+        partial(_elasticities, fit),
     )
+    if fit.residuals["residual"].notna().any():
+        pictures["fit"] = Picture(
+            "Fit and residuals",
+            "Demand beside the model, and what the model leaves unexplained.",
+            partial(_fitted, fit),
+        )
+    return Report("Demand fit", _answer(fit, own), tables, pictures, _assumptions(fit))
+
+
+def _answer(fit: Fit, own: pd.DataFrame) -> list[str]:
+    summary, dates = fit.to_dict(), fit.observations.dates
+    readings = f"{summary['readings']:,} readings from {dates[0]} to {dates[-1]}"
+    if fit.verdict is None:
+        return [
+            f"{fit.model} estimated demand from {readings}. {_own_price_sentence(own)}",
+            "There is no verdict on whether these data measure the response to price, since that "
+            "takes refits of a likelihood.",
+        ]
+    prior = ", with the stated prior" * bool(fit.estimate.results.model.penalty.stated.any())
+    # Beside another family's figures, this one's would read as the same finding.
+    figures = "Its own figures are in the tables."
+    if fit.verdict.model in (None, fit.model):
+        figures = _own_price_sentence(own)
+    family = FAMILY_NAMES.get(fit.model, fit.model)
     answer = [
-        verdict_sentence(fit.verdict),
-        f"The {family} model was fitted to {summary['readings']:,} readings from {dates[0]} to "
-        f"{dates[-1]}{', with the stated prior' if fit.scenario.estimator.prior else ''}. "
-        f"Own-price elasticities {span}"
-        f"{meaning if most < 0 else ''}.",
-        f"Readings scatter {percent(residuals['spread'])} around the model, with correlation "
-        f"{fixed(residuals['correlation'], 2)} between products and "
-        f"{fixed(residuals['persistence'], 2)} from one to the next."
-        f"{_ALLOWANCES[summary['errors']]}",
+        *verdict_sentences(fit.verdict, fit.scenario, fit.model),
+        f"The {family} model was fitted to {readings}{prior}. {figures}",
     ]
     checked = fit.comparison.set_index("model").loc[fit.model].to_dict()
     if np.isfinite(checked["gain"]):
-        answer.insert(
-            2,
+        answer.append(
             f"On held-out weeks its error is {percent(abs(checked['gain']))} "
             f"{'below' if checked['gain'] > 0 else 'above'} that of assuming no response to price "
-            f"(standard error {percent(checked['gain_std_error'])}).",
+            f"(standard error {percent(checked['gain_std_error'])})."
         )
-    comparison: dict[str, Column] = {
+    return [
+        *answer,
+        f"Readings scatter {percent(fit.noise['spread'])} around the model, with correlation "
+        f"{fixed(fit.noise['correlation'], 2)} between products and "
+        f"{fixed(fit.noise['persistence'], 2)} from one to the next."
+        f"{_ALLOWANCES[summary['errors']]}",
+    ]
+
+
+def _own_price_sentence(own: pd.DataFrame) -> str:
+    """Those that are lost in their errors are not averaged with the rest."""
+    vague = (own["lower"] <= 0) & (own["upper"] >= 0)
+    if vague.all():
+        return "No own-price elasticity can be told from zero."
+    clear = own.loc[~vague, "estimate"]
+    low, high = number(clear.min(), 2), number(clear.max(), 2)
+    span = f"are about {low}" if low == high else f"run from {low} to {high}"
+    if len(clear) == 1:
+        sentence = f"The own-price elasticity of {own.loc[~vague, 'demand'].item()} is {low}"
+    else:
+        sentence = f"Own-price elasticities {span}"
+    if clear.max() < 0:
+        sentence += f": a 10% rise in one price cuts its demand by about {-10 * clear.mean():.2g}%"
+    rest = listed(own.loc[vague, "demand"].tolist())
+    return f"{sentence}. For {rest} it cannot be told from zero." if rest else f"{sentence}."
+
+
+def _elasticity_table(
+    title: str, rows: pd.DataFrame, names: dict[str, str], brief: bool = False
+) -> Table:
+    if rows["std_error"].notna().any():
+        return intervals_table(title, rows, names, brief)
+    columns: dict[str, Column] = {key: (heading, str) for key, heading in names.items()}
+    return table(
+        title, rows, columns | {"estimate": ("Estimate", alike(rows["estimate"], 3))}, brief
+    )
+
+
+def _comparison_table(fit: Fit) -> Table:
+    columns: dict[str, Column] = {
         "model": ("Model", str),
         "held_out_error": ("Error in log demand", lambda value: number(value, 3)),
         "gain": ("Gain over no response", percent),
@@ -79,27 +142,14 @@ def report(fit: Fit) -> Report:
     }
     notes = [with_plain_names(note, fit.scenario.products) for note in fit.comparison["note"]]
     models = fit.comparison.assign(note=notes).replace({"model": FAMILY_NAMES})
-    pairs = {"demand": "Demand for", "price": "Price of"}
-    tables = [
-        *estimates_table(fit.scenario, fit.estimates),
-        intervals_table("Own-price elasticities", own, {"demand": "Product"}, brief=True),
-        table("Held-out weeks", models, comparison, brief=True),
-        intervals_table("All elasticities", fit.elasticities, pairs),
-    ]
-    pictures = verdict_picture(fit.verdict) | {
-        "elasticities": Picture(
-            "Elasticities",
-            "The percentage change in demand for a 1% rise in one price, at the tariff. Whiskers "
-            "are 95% intervals.",
-            partial(_elasticities, fit),
-        ),
-        "fit": Picture(
-            "Fit and residuals",
-            "Demand beside the model, and what the model leaves unexplained.",
-            partial(_fitted, fit),
-        ),
-    }
-    assumptions = [
+    return table("Held-out weeks", models, columns, brief=True)
+
+
+def _assumptions(fit: Fit) -> list[str]:
+    if fit.verdict is None:
+        return ["Fitted demand is the estimate's at each day's prices, with no controls."]
+    lagged = fit.estimate.results.model.mean.perceived
+    return [
         f"Controls: {_controls(fit)}.",
         "Given the controls, prices are taken to be unrelated to whatever else moves demand. "
         "Prices that were raised because demand was expected to be high would hide some of the "
@@ -107,14 +157,13 @@ def report(fit: Fit) -> Report:
         "Customers are taken to "
         + (
             "adapt with a fitted half-life."
-            if fit.scenario.estimator.adjustment
+            if lagged
             else "respond on the day; slower adaptation is missed."
         ),
         "Every fifth week (or bill) is held out in turn, and predicted from the rest with no "
         "prior. Each model is corrected by its mean error in the weeks around, so that a trend "
         "gains it nothing.",
     ]
-    return Report("Demand fit", answer, tables, pictures, assumptions)
 
 
 def _controls(fit: Fit) -> str:
@@ -122,9 +171,13 @@ def _controls(fit: Fit) -> str:
         return "a level for each day and each meter, so that only differences between arms count"
     if fit.estimate.results.model.sample.level_shocks is not None:
         return "a control group"
-    controls = fit.estimate.results.model.mean.controls
+    mean = fit.estimate.results.model.mean
+    controls, windows = mean.controls, fit.observations.windows
     terms = {name.partition("[")[0].split()[0] for name in (controls.names if controls else ())}
-    return ", ".join(words for term, words in _CONTROLS.items() if term in terms) or "none"
+    listing = ", ".join(words for term, words in _CONTROLS.items() if term in terms) or "none"
+    if mean.shares and windows:
+        return f"{listing}. Every day was fitted in the same hours: {'; '.join(windows.names)}"
+    return listing
 
 
 @styled

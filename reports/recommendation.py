@@ -15,7 +15,7 @@ from .limits import guard_in_words, limits_sentences
 from .load import load_pictures, load_sentences
 from .phrases import PRODUCT, either, estimates_table, price_unit, price_writer, sum_of
 from .report import Column, Picture, Report, change, listed, table
-from .verdict import verdict_picture, verdict_sentence
+from .verdict import family_of, verdict_picture, verdict_sentences
 
 _TOTALS = {"total_demand": "Total demand", "peak_demand": "Highest average hour", "bills": "Bills"}
 
@@ -33,7 +33,7 @@ def report(advice: Recommendation) -> Report:
         "trial": "The data give no estimate to act on, so this is a trial to learn from.",
     }[advice.basis]
     answer = [
-        verdict_sentence(advice.verdict),
+        *verdict_sentences(advice.verdict, scenario, family_of(advice.estimate)),
         f"Post, in {price_unit(scenario)}: {listed(steps)}. {basis}",
     ]
     prices: dict[str, Column] = {

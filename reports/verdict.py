@@ -4,11 +4,18 @@ import re
 from functools import partial
 from math import nan
 
+from ..estimators.judging.checks import APART, SPILLOVER
+from ..estimators.judging.effect import Effect
 from ..estimators.judging.verdict import WORDS, Verdict
+from ..estimators.results import DemandResults
+from ..market import Estimate
+from ..sim import Scenario
+from .assumptions import FAMILY_NAMES
 from .drawing import style
 from .drawing.style import BLUE, GREY, INK, Figure, legend_below, panels, styled
 from .parameters import with_plain_names
-from .report import Picture
+from .phrases import price_unit, price_writer
+from .report import Picture, change, listed
 
 _OPENINGS = {
     "measured": "The data measure the response to price",
@@ -17,9 +24,48 @@ _OPENINGS = {
 }
 
 
-def verdict_sentence(verdict: Verdict) -> str:
-    sentence = f"{_OPENINGS[verdict.status]}: {verdict.reason}. {verdict.remedy}".rstrip()
-    return re.sub(r"(?<=[ (])-(?=\d)", "−", with_plain_names(sentence))
+def family_of(estimate: Estimate) -> str | None:
+    results = estimate.results
+    return results.model.mean.family.name if isinstance(results, DemandResults) else None
+
+
+def verdict_sentences(verdict: Verdict, scenario: Scenario, model: str | None) -> list[str]:
+    """Every figure is of the one family that was checked, which is named if it is not `model`."""
+    opening, reason = _OPENINGS[verdict.status], with_plain_names(verdict.reason)
+    if verdict.model and model not in (None, verdict.model):
+        opening += f", when fitted as {FAMILY_NAMES.get(verdict.model, verdict.model)}"
+    headline = f"{opening}: {reason}."
+    if verdict.status == "measured" and verdict.effect:
+        effect = _effect_clause(verdict.effect, scenario)
+        headline = f"{opening}: {effect}. {reason[0].upper()}{reason[1:]}."
+    headline = re.sub(r"(?<=[ (])-(?=\d)", "−", f"{headline} {verdict.remedy}".rstrip())
+    return [headline, *([_weekends_sentence(verdict)] if verdict.weekends else [])]
+
+
+def _effect_clause(effect: Effect, scenario: Scenario) -> str:
+    """Where the day's total is in doubt, a product's use can be too, and its share is not."""
+    clear = [each.lower * each.upper > 0 for each in (effect.use, effect.share)]
+    what, found = f"use of {effect.product}", effect.use
+    if clear == [False, True]:
+        what, found = f"the share of {effect.product} in the day's use", effect.share
+    price = price_writer(scenario)
+    return (
+        f"{what} changed by {change(found.estimate)} ({change(found.lower)} to "
+        f"{change(found.upper)}) when its price went from {price(effect.price_before)} to "
+        f"{price(effect.price_after)} {price_unit(scenario)}"
+        f"{'' if effect.alone else ' and the others moved as they did'}"
+    )
+
+
+def _weekends_sentence(verdict: Verdict) -> str:
+    tried = [check.name for check in verdict.checks if check.name in (APART, SPILLOVER)]
+    checked = (
+        f"The fit was repeated with {listed(tried)}." if tried else "These data cannot test that."
+    )
+    return (
+        "The same hours at weekends served as a control. That assumes that the day's shape drifts "
+        f"alike on all days, and that weekdays' prices do not move weekends' use. {checked}"
+    )
 
 
 def verdict_picture(verdict: Verdict) -> dict[str, Picture]:

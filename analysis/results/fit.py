@@ -19,13 +19,14 @@ def _fit_keys(fit: "Fit") -> dict[str, Any]:
         key: fit.elasticities[key].to_numpy().reshape(len(fit.scenario.products), -1)
         for key in Parameter._fields
     }
+    results = fit.estimate.results if fit.verdict else None
     return summary(
         fit,
         **verdict_keys(fit.verdict),
         identified=True,
         model=fit.model,
-        readings=fit.estimate.results.nobs,
-        errors=fit.estimate.results.errors,
+        readings=results.nobs if results else (fit.observations.demands > 0).sum(),
+        errors=results.errors if results else None,
         estimates=fit.estimate.parameters,
         elasticities=matrices.pop("estimate"),
         elasticity_intervals=matrices,
@@ -39,11 +40,13 @@ class Fit(Result):
     """An identified estimate of demand, and how far to trust it.
 
     Attributes:
+        verdict: None, with an empty `comparison` and `noise`, unless the fit is a likelihood's.
         elasticities: Signed elasticities of an average day's demand, at the tariff.
         comparison: Each family's error on held-out weeks, and its gain over no price response.
         residuals: Each reading beside its fitted value. The residual is in logs.
         noise: Their `spread`, `correlation` between products, and `persistence`.
-        fitted_scenario: With this fit as its truth, and the measured noise in its world.
+        fitted_scenario: With this fit as its truth, and the measured noise in its world. None
+            unless the family is a built-in one.
     """
 
     kind = "fit"
@@ -51,35 +54,40 @@ class Fit(Result):
 
     observations: Observations
     estimate: Estimate
-    verdict: "Verdict"
+    verdict: "Verdict | None"
     model: str
     estimates: pd.DataFrame
     elasticities: pd.DataFrame
     comparison: pd.DataFrame
     residuals: pd.DataFrame
-    fitted_scenario: Scenario
+    fitted_scenario: Scenario | None
     noise: Mapping[str, float]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = ("estimates", "elasticities", "comparison", "residuals")
-        checks = check_table(self.verdict)
-        return {name: getattr(self, name) for name in names} | {"checks": checks}
+        tables = {name: getattr(self, name) for name in names} | {
+            "checks": check_table(self.verdict)
+        }
+        return {name: table for name, table in tables.items() if self.verdict or len(table)}
 
 
-def verdict_keys(verdict: "Verdict") -> dict[str, Any]:
+def verdict_keys(verdict: "Verdict | None") -> dict[str, Any]:
     return {
-        "verdict": verdict.status,
-        "measured": verdict.measured,
-        "verdict_reason": verdict.reason,
-        "verdict_remedy": verdict.remedy,
+        "verdict": verdict and verdict.status,
+        "measured": verdict.measured if verdict else (),
+        "verdict_reason": verdict and verdict.reason,
+        "verdict_remedy": verdict and verdict.remedy,
+        "verdict_model": verdict and verdict.model,
+        "effect": verdict and verdict.effect and verdict.effect._asdict(),
+        "weekend_control": bool(verdict and verdict.weekends),
         "checks": check_table(verdict).to_dict("records"),
     }
 
 
-def check_table(verdict: "Verdict") -> pd.DataFrame:
+def check_table(verdict: "Verdict | None") -> pd.DataFrame:
     rows = [
         (check.name, check.placebo, name, *response)
-        for check in verdict.checks
+        for check in (verdict.checks if verdict else ())
         for name, response in check.responses.items()
     ]
     return pd.DataFrame(rows, columns=["check", "placebo", "parameter", *Parameter._fields])

@@ -15,6 +15,7 @@ from ..noise.wandering import local_means
 
 FOLDS = 5
 NO_RESPONSE = "no response"
+COMPARISON = ["model", "held_out_error", "gain", "gain_std_error", "note"]
 
 _WINDOW = 91  # days, or more for billing totals
 
@@ -43,7 +44,7 @@ def compare_families(
         "gain_std_error": gains.sem(),
         "note": pd.Series({name: notes.get(name, "") for name in estimators}),
     }
-    return pd.DataFrame(table).rename_axis("model").reset_index()
+    return pd.DataFrame(table).rename_axis("model").reset_index()[COMPARISON]
 
 
 def held_out_errors(estimate: Estimate, observations: Observations) -> Array:

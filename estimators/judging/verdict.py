@@ -8,7 +8,7 @@ from typing import Literal
 from ...market import Estimate, InputError, Observations, Parameter
 from .. import advice
 from ..diagnostics import ALARM
-from ..families import CESFamily
+from ..families import CESFamily, Family
 from ..mle import MaximumLikelihood
 from ..trials.estimating import evidence_behind
 from ..tried import TriedPrices
@@ -25,11 +25,7 @@ _PERVERSE, _FOLLOWING = 2.6, 2.0  # standard deviations, one-sided
 # The daily elasticity rests on the level's slow noise, which has rare large swings.
 _CLEAR = {SUBSTITUTION: 1.96, DAILY: 3.0}  # standard deviations from none
 _EXACT = 1e-4  # no interval counts as narrower, even without noise
-_MENDS = {
-    SLOW: "Set estimator.adjustment = true.",
-    APART: "Weekends seem not to share the weekdays' drift; a control group would help.",
-    SPILLOVER: "Weekdays' prices seem to move weekends' use too; a control group would help.",
-}
+_POOR_CONTROL = "Weekends seem a poor control here. Abrupt changes in price would help."
 
 
 @dataclass(frozen=True)
@@ -74,16 +70,16 @@ def judge(
         if not main.identified:
             return Verdict("weak", (), main.reason, advice.for_identification(observations))
         family = main.results.model.mean.family
-        observations = evidence_behind(main, observations, family.base_prices)
-        checks = run_checks(estimator, observations, main)
+        evidence = evidence_behind(main, observations, family.base_prices)
+        checks = run_checks(estimator, evidence, main)
     except InputError as refusal:
         return Verdict("weak", (), "it could not be checked", f"The cause: {refusal}")
     verdict = partial(
         Verdict,
         checks=tuple(checks),
         model=family.name,
-        effect=effect_of(main, TriedPrices.of(family, observations)),
-        weekends=compares_weekends(main, observations),
+        effect=effect_of(main, TriedPrices.of(family, evidence)),
+        weekends=compares_weekends(main, evidence),
     )
     # Another family's summary in CES's terms is no parameter of it, so it is not quoted.
     quoted = isinstance(family, CESFamily)
@@ -93,14 +89,12 @@ def judge(
     found, clauses, remedy = checks[0].responses, [], ""
     doubts = {name: _doubt(name, checks, quoted) for name in found}
     for name, response in found.items():
-        doubt, mend = doubts[name] or (f"is {response.estimate:.2g}" if quoted else "is clear", "")
+        doubt, cause = doubts[name] or (f"is {response.estimate:.2g}" if quoted else "is clear", "")
         interval = f" ({response.lower:.2g} to {response.upper:.2g})" * quoted
         clauses.append(f"{WORDS[name]} {doubt}{interval}")
-        if doubts[name] and not mend:
+        if doubts[name] and not remedy:
             level = name == DAILY and SUBSTITUTION in found
-            mend = advice.for_the_level(family, observations) if level else ""
-            mend = mend or advice.for_precision(observations)
-        remedy = remedy or mend
+            remedy = _remedy(cause, family, observations, level)
     measured = tuple(name for name, doubt in doubts.items() if not doubt)
     reason = (", but " if 0 < len(measured) < len(found) else ", and ").join(clauses)
     return verdict("measured" if measured else "weak", measured, reason, remedy)
@@ -139,7 +133,7 @@ def _confounding(checks: list[Check], quoted: bool) -> str:
 
 
 def _doubt(name: str, checks: list[Check], quoted: bool) -> tuple[str, str] | None:
-    """Why a response is not measured, and what would help if more variation would not."""
+    """Why a response is not measured, and the name of any specification that denies it."""
     found = checks[0].responses[name]
     if (score := _SIGNS[name] * _score(found)) <= _CLEAR[name]:
         doubt = "cannot be told from none"
@@ -153,8 +147,18 @@ def _doubt(name: str, checks: list[Check], quoted: bool) -> tuple[str, str] | No
         size = max(abs(other.estimate), abs(found.estimate))
         if not other.lower <= found.estimate <= other.upper and gap > _MATERIAL * size:
             doubt = f"is {other.estimate:.2g} with {check.name}, against {found.estimate:.2g}"
-            return doubt if quoted else f"changes with {check.name}", _MENDS.get(check.name, "")
+            return doubt if quoted else f"changes with {check.name}", check.name
     return None
+
+
+def _remedy(cause: str, family: Family, observations: Observations, level: bool) -> str:
+    if cause == SLOW:
+        return "Set estimator.adjustment = true."
+    if cause in (APART, SPILLOVER):
+        return advice.and_a_control_group(_POOR_CONTROL, observations)
+    if level:
+        return advice.for_the_level(family, observations)
+    return advice.and_a_control_group(advice.for_precision(observations), observations)
 
 
 def _score(response: Parameter) -> float:

@@ -37,7 +37,7 @@ def save(result: Result, folder: str | Path, *, urdb: bool = False, xlsx: bool =
     Raises:
         InputError: A file there is an input, or is not as ratestep left it. Nothing is written.
     """
-    scenario = result.fitted_scenario if isinstance(result, Fit) else result.scenario
+    scenario = (isinstance(result, Fit) and result.fitted_scenario) or result.scenario
     result = with_departures(result) if urdb else result
     texts = {f"{name}.csv": _csv(table) for name, table in result.tables().items()}
     texts |= {k: json_text(to_urdb(v)) for k, v in _tariffs(result).items()} if urdb else {}
