@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...common.arrays import Array
 from ...market import Estimate, InputError, Observations, Parameter
@@ -18,7 +19,7 @@ from ..inference import derived, with_intervals
 from ..mean import MeanModel, Terms
 from ..mle import MaximumLikelihood
 from ..tried import TriedPrices
-from .placebos import unpaid_prices
+from .placebos import keeps_to_the_month, unpaid_prices
 from .responses import DAILY, SUBSTITUTION, response_names, summing_up
 from .weekends import weekend_gaps
 
@@ -145,6 +146,10 @@ def _other_controls(
     if observations.real_load:
         angles = [harmonic * year_angle(days) for harmonic in (3, 4)]
         yield "finer seasons", terms(*np.cos(angles), *np.sin(angles))
+    if keeps_to_the_month(observations):  # the placebos are blind to that, and no control has it
+        dates = pd.DatetimeIndex(observations.dates)
+        angles = np.outer(np.arange(1, 9), 2 * np.pi * dates.day / 31)
+        yield "the day of the month", terms(*np.cos(angles), *np.sin(angles))
     if (gaps := _weekend_gaps(observations, patterns, main)) is not None:
         yield APART, terms(years * days_off(observations))
         # A trend that all days share would otherwise pass for the weekends' response.

@@ -28,7 +28,7 @@ def unpaid_prices(observations: Observations) -> Iterator[tuple[str, Array]]:
     days, prices = observations.days, observations.posted_prices()
     daily = observations.spans is None
     kinds = days_of_the_week(observations) if daily else np.zeros_like(days)
-    surprises = _surprises(observations, prices, kinds) if daily else np.zeros_like(prices)
+    surprises = _surprises(observations)[0] if daily else np.zeros_like(prices)
     dynamic = np.count_nonzero(np.diff(days[tariff_starts(surprises)]) <= 7) >= _FEWEST_SPELLS
 
     def moved(shares: dict[int, float]) -> Array:
@@ -55,14 +55,23 @@ def _rows(days: Index, lead: int) -> Index:
     return np.minimum(np.searchsorted(days, days + lead), len(days) - 1)
 
 
-def _surprises(observations: Observations, prices: Array, kinds: Index) -> Array:
-    """What the calendar does not foretell. A running median follows steps and seasons exactly."""
-    dates, left = pd.DatetimeIndex(observations.dates), pd.DataFrame(prices)
-    from_the_first = dates.day.to_numpy()
-    for calendar in (kinds, from_the_first, dates.days_in_month.to_numpy() - from_the_first):
-        usual = left.groupby(calendar).rolling(_LIKE_DAYS, 1, center=True).median()
-        rest = left - usual.droplevel(0).sort_index()
-        # A month's pattern must earn its place, or its medians would only add noise.
-        if calendar is kinds or rest.abs().to_numpy().sum() < left.abs().to_numpy().sum() / 2:
-            left = rest
-    return left.to_numpy().round(12)
+def keeps_to_the_month(observations: Observations) -> bool:
+    """Whether the day of the month foretells most of what the day of the week does not."""
+    return observations.spans is None and _surprises(observations)[1]
+
+
+def _surprises(observations: Observations) -> tuple[Array, bool]:
+    """The prices that the calendar does not foretell, and whether it took the month's to do so."""
+    dates = pd.DatetimeIndex(observations.dates)
+    weekly = _less_the_usual(observations.posted_prices(), days_of_the_week(observations))
+    for calendar in (dates.day, dates.days_in_month - dates.day):
+        monthly = _less_the_usual(weekly, calendar.to_numpy())
+        if np.abs(monthly).sum() < np.abs(weekly).sum() / 2:  # else its medians only add noise
+            return monthly, True
+    return weekly, False
+
+
+def _less_the_usual(prices: Array, kinds: Index) -> Array:
+    """A running median over days of a kind follows steps and seasons exactly."""
+    usual = pd.DataFrame(prices).groupby(kinds).rolling(_LIKE_DAYS, 1, center=True).median()
+    return (prices - usual.droplevel(0).sort_index().to_numpy()).round(12)
