@@ -15,10 +15,10 @@ def middle_days(observations: Observations) -> Index:
 
 
 def days_of_the_week(observations: Observations) -> Index:
-    """From 0 for Monday. A holiday is an eighth kind of day."""
+    """From 0 for Monday. A holiday on a weekday is an eighth kind of day."""
     weekdays = (middle_days(observations) + 3) % 7  # 1970 began on a Thursday
     holidays = observations.holidays
-    return weekdays if holidays is None else np.where(holidays, HOLIDAY, weekdays)
+    return weekdays if holidays is None else np.where(holidays & (weekdays < 5), HOLIDAY, weekdays)
 
 
 def days_off(observations: Observations) -> Mask:

@@ -15,7 +15,7 @@ from .drawing import style
 from .drawing.style import BLUE, GREY, INK, Figure, legend_below, panels, styled
 from .parameters import with_plain_names
 from .phrases import price_unit, price_writer
-from .report import Picture, change, listed
+from .report import Picture, change
 
 _OPENINGS = {
     "measured": "The data measure the response to price",
@@ -53,14 +53,16 @@ def _effect_clause(effect: Effect, scenario: Scenario) -> str:
         f"{what} changed by {change(found.estimate)} ({change(found.lower)} to "
         f"{change(found.upper)}) when its price went from {price(effect.price_before)} to "
         f"{price(effect.price_after)} {price_unit(scenario)}"
-        f"{'' if effect.alone else ' and the others moved as they did'}"
+        f"{'' if effect.alone else ', with other prices moving too'}"
     )
 
 
 def _weekends_sentence(verdict: Verdict) -> str:
     tried = [check.name for check in verdict.checks if check.name in (APART, SPILLOVER)]
     checked = (
-        f"The fit was repeated with {listed(tried)}." if tried else "These data cannot test that."
+        f"To test it, the fit was repeated with {', and with '.join(tried)}."
+        if tried
+        else "These data cannot test that."
     )
     return (
         "The same hours at weekends served as a control. That assumes that the day's shape drifts "

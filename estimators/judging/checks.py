@@ -13,7 +13,7 @@ from ...market import Estimate, InputError, Observations, Parameter
 from ...market.units import DAYS_PER_YEAR
 from ...market.weather import year_angle
 from ..best_family import BestFamily
-from ..days import days_off, mean_demands
+from ..days import mean_demands
 from ..families import CESFamily, ExponentialFamily
 from ..inference import derived, with_intervals
 from ..mean import MeanModel, Terms
@@ -21,7 +21,7 @@ from ..mle import MaximumLikelihood
 from ..tried import TriedPrices
 from .placebos import keeps_to_the_month, unpaid_prices
 from .responses import DAILY, SUBSTITUTION, response_names, summing_up
-from .weekends import weekend_gaps
+from .weekends import control_days, weekend_gaps
 
 SLOW = "slow adjustment"
 APART, SPILLOVER = "weekends drifting apart", "weekends responding too"
@@ -151,7 +151,7 @@ def _other_controls(
         angles = np.outer(np.arange(1, 9), 2 * np.pi * dates.day / 31)
         yield "the day of the month", terms(*np.cos(angles), *np.sin(angles))
     if (gaps := _weekend_gaps(observations, patterns, main)) is not None:
-        yield APART, terms(years * days_off(observations))
+        yield APART, terms(years * control_days(observations, gaps))
         # A trend that all days share would otherwise pass for the weekends' response.
         yield SPILLOVER, terms(years) | {"spillover": gaps}
 

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import median_filter
 
 from ...common.arrays import Array, Index
 from ...market import Observations
 from ...market.calendar.window import HOLIDAY
-from ..days import days_of_the_week, tariff_starts
+from ..days import days_of_the_week, run_lengths, tariff_starts
 
 TOMORROW, AROUND = "prices a day later", "prices on the days around"
 
@@ -20,7 +21,8 @@ _SOON = {TOMORROW: {1: 1.0}, "prices a week later": {7: 1.0}}
 _NEIGHBOURS = {-2: 0.2, -1: 0.3, 1: 0.3, 2: 0.2}
 _LATER = {"prices a quarter later": 91, "prices a year later": 364}
 _FEWEST_SPELLS = 8  # of a week or less; without them a short lead rests on a few odd days
-_LIKE_DAYS = 9  # in the running median that is the usual price
+# In days of one kind. The median is over half a year, so that a hot summer's events are not usual.
+_LIKE_DAYS, _SEASON, _FLEETING = 27, 8, 2
 
 
 def unpaid_prices(observations: Observations) -> Iterator[tuple[str, Array]]:
@@ -29,7 +31,8 @@ def unpaid_prices(observations: Observations) -> Iterator[tuple[str, Array]]:
     daily = observations.spans is None
     kinds = days_of_the_week(observations) if daily else np.zeros_like(days)
     surprises = _surprises(observations)[0] if daily else np.zeros_like(prices)
-    dynamic = np.count_nonzero(np.diff(days[tariff_starts(surprises)]) <= 7) >= _FEWEST_SPELLS
+    fleeting = surprises * (_runs(prices, kinds) <= _FLEETING)
+    dynamic = np.count_nonzero(np.diff(days[tariff_starts(fleeting)]) <= 7) >= _FEWEST_SPELLS
 
     def moved(shares: dict[int, float]) -> Array:
         """The day's usual prices, with other days' departures from theirs."""
@@ -62,8 +65,8 @@ def keeps_to_the_month(observations: Observations) -> bool:
 
 def _surprises(observations: Observations) -> tuple[Array, bool]:
     """The prices that the calendar does not foretell, and whether it took the month's to do so."""
-    dates = pd.DatetimeIndex(observations.dates)
-    weekly = _less_the_usual(observations.posted_prices(), days_of_the_week(observations))
+    dates, kinds = pd.DatetimeIndex(observations.dates), days_of_the_week(observations)
+    weekly = _less_the_usual(observations.posted_prices(), kinds) * (kinds != HOLIDAY)[:, None]
     for calendar in (dates.day, dates.days_in_month - dates.day):
         monthly = _less_the_usual(weekly, calendar.to_numpy())
         if np.abs(monthly).sum() < np.abs(weekly).sum() / 2:  # else its medians only add noise
@@ -72,6 +75,17 @@ def _surprises(observations: Observations) -> tuple[Array, bool]:
 
 
 def _less_the_usual(prices: Array, kinds: Index) -> Array:
-    """A running median over days of a kind follows steps and seasons exactly."""
-    usual = pd.DataFrame(prices).groupby(kinds).rolling(_LIKE_DAYS, 1, center=True).median()
-    return (prices - usual.droplevel(0).sort_index().to_numpy()).round(12)
+    """Less the running median over days of a kind, unless the price held too long for an event."""
+    usual = prices.copy()
+    for kind in np.unique(kinds):
+        usual[kinds == kind] = median_filter(prices[kinds == kind], (_LIKE_DAYS, 1), mode="nearest")
+    return (prices - usual).round(12) * (_runs(prices, kinds) < _SEASON)
+
+
+def _runs(prices: Array, kinds: Index) -> Index:
+    """A column: for how many days of its kind in a row each day's prices held."""
+    runs = np.zeros(len(prices), dtype=np.intp)
+    for kind in np.unique(kinds):
+        lengths = run_lengths(tariff_starts(prices[kinds == kind]), np.sum(kinds == kind))
+        runs[kinds == kind] = lengths.repeat(lengths)
+    return runs[:, None]

@@ -5,7 +5,8 @@ from scipy.ndimage import median_filter
 
 from ...common.arrays import Array, Mask
 from ...market import Observations
-from ..days import days_off
+from ...market.calendar.window import HOLIDAY
+from ..days import days_of_the_week, days_off
 
 _LEAST_SHARE = 0.1  # of the variance in prices, for the gap to bear on the fit
 _DAYS_OFF = 17  # two months of them, so that a gap is the tariff's and not one event's
@@ -27,3 +28,11 @@ def weekend_gaps(observations: Observations, pattern: Array, offered: Mask) -> A
     lasting = median_filter(gaps[alike], size=(_DAYS_OFF, 1), mode="nearest")
     moved = (pattern * offered)[~off].var(axis=0).sum()
     return gaps if lasting.var(axis=0).sum() > _LEAST_SHARE * moved + 1e-12 else None
+
+
+def control_days(observations: Observations, gaps: Array) -> Mask:
+    """Weekends; and holidays too, if their `gaps` show that they were priced as weekends."""
+    off, holidays = days_off(observations), days_of_the_week(observations) == HOLIDAY
+    sizes = np.abs(gaps).sum(axis=1)
+    priced_alike = holidays.any() and sizes[holidays].mean() > sizes[off].mean() / 2
+    return off if priced_alike else off & ~holidays

@@ -107,3 +107,22 @@ def test_a_last_step_on_known_slopes_lands_where_a_fresh_look_agrees(settings):
         )
         assert_allclose(residuals, fresh.residuals(params), atol=1e-7)
     assert shortened
+
+
+def test_a_flat_curved_valley_is_followed_to_its_end():
+    # Rosenbrock's valley as least squares, with a last coordinate in the place of the noise.
+    def parts(x):
+        errors = np.array([300 * (x[1] - x[0] ** 2), 0.1 * (x[0] - 1), x[2]])
+        return errors, np.array([[-600 * x[0], 300, 0], [0.1, 0, 0], [0, 0, 1]])
+
+    point, report = fisher_scoring(
+        lambda x: parts(x)[0] @ parts(x)[0] / 2,
+        lambda x: parts(x)[0] @ parts(x)[1],
+        np.array([-2.0, 4.0, 0.0]),
+        (),
+        {"polish": np.copy, "last_step": np.add, "nobs": 1},
+        hess=lambda x: parts(x)[1].T @ parts(x)[1],
+        maxiter=200,
+    )
+    assert report["converged"]
+    assert_allclose(point, [1, 1, 0], atol=0.01)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from planted_load import FAMILY, FLAT, made_up_load, planted, respond, stepped_prices
 from scenarios import rollout
@@ -12,6 +13,7 @@ from ratestep.estimators.adjustment import PerceivedPrices
 from ratestep.estimators.families import NoResponseFamily
 from ratestep.estimators.judging.validation import held_out_errors
 from ratestep.market import CESDemand
+from ratestep.policies.shrinkage import shrinkage_of
 from ratestep.utility.beliefs import likelihood_for
 
 ESTIMATOR = MaximumLikelihood(FAMILY, covariates=[])
@@ -109,3 +111,42 @@ def test_ontario_is_not_measured_even_with_the_prices_of_four_years_later(public
     verdict = judge(estimator, replace(seen, prices=np.where(seen.prices < np.inf, later, np.inf)))
     assert verdict.status != "measured"
     assert estimator.estimate(seen).parameters["daily_elasticity"].upper > -0.02
+
+
+@pytest.mark.parametrize("calendar", ["weekdays", "three days", "working days"])
+def test_prices_that_keep_to_the_calendar_stir_no_placebo(calendar):
+    load = made_up_load(0, 730)
+    weekday, holidays = pd.DatetimeIndex(load.dates).day_of_week, np.arange(730) % 37 == 0
+    levels = np.array([0.97, 1, 1, 1.01, 0.96, 0.88, 0.82])[weekday] * np.where(holidays, 0.85, 1)
+    load = replace(load, demands=load.demands * levels[:, None] ** [0.3, 1.2, 1], holidays=holidays)
+    priced = np.isin(weekday, [0, 2, 4]) if calendar == "three days" else weekday < 5
+    priced &= ~holidays | (calendar != "working days")
+    prices = np.where(priced[:, None], stepped_prices(0, 730, every=60, flat=240), FLAT)
+    verdict = judge(MaximumLikelihood(FAMILY), respond(load, prices))
+    found = verdict.checks[0].responses["substitution"]
+    assert verdict.status == "measured" and found.lower < 0.1 < found.upper
+
+
+def test_a_price_that_hardly_moved_does_not_hide_the_response_to_one_that_did():
+    load, generator = made_up_load(0, 365), np.random.default_rng(0)
+    prices = FLAT * np.where(generator.random((365, 3)) < [0, 0.1, 0.1], 6, 1)
+    prices[100:, 0] *= 1.002
+    seen = replace(load, prices=prices, demands=load.demands * (prices / FLAT) ** [0, -0.2, -0.465])
+    estimator = replace(ESTIMATOR, family=MatrixFamily(seen.products, FLAT))
+    verdict = judge(estimator, seen)
+    assert verdict.measured == BOTH and not any(map(str.isdigit, verdict.reason))
+    cut = 6 ** {"day": -0.2, "peak": -0.465}[verdict.effect.product] - 1
+    assert verdict.effect.use.estimate == pytest.approx(cut, abs=0.01)
+    assert (shrinkage_of(estimator.estimate(seen), seen, None).trust == 1).sum() == 2
+
+
+def test_advice_fits_the_data_in_hand():
+    load, shift = made_up_load(0, 400), np.random.default_rng(0).normal(0, 0.1, 20).repeat(20)
+    neutral = respond(load, FLAT * (1 + np.outer(shift, [-1, 0, 1.5])))
+    advice = [judge(ESTIMATOR, neutral).remedy, *ESTIMATOR.estimate(neutral).warnings]
+    assert "revenue-neutral" in advice[0] and "revenue-neutral" in advice[1]
+    assert "would help" not in " ".join(advice)
+    unmoved = replace(load, prices=stepped_prices(0, 400, flat=100))
+    assert "control group" in judge(ESTIMATOR, unmoved).remedy
+    controlled = replace(unmoved, control=made_up_load(1, 400).demands)
+    assert "control group" not in judge(ESTIMATOR, controlled).remedy

@@ -108,3 +108,34 @@ def test_the_verdict_rests_on_the_arms():
     verdict, fitted = judge(ESTIMATOR, seen), ESTIMATOR.estimate(seen).parameters["substitution"]
     assert "substitution" in verdict.measured
     assert verdict.checks[0].responses["substitution"] == pytest.approx(fitted, rel=1e-3)
+
+
+def test_one_large_meter_is_named_and_widens_only_what_it_decides():
+    seen = planted(0, homes=300)
+    use = seen.trial.demands.copy()
+    use[:, 7] = 36 * np.median(use, axis=1)
+    use[20:, 7] *= 0.5  # its level shifts, and its shape does not
+    names = tuple(f"home {number}" for number in range(300))
+    trial = replace(seen.trial, demands=use, meters=names)
+    estimate = ESTIMATOR.estimate(replace(seen, demands=use.sum(axis=1), trial=trial))
+    reach = {n: (x.upper - x.estimate) / x.std_error for n, x in estimate.parameters.items()}
+    assert reach["substitution"] < 2.2 and reach["daily_elasticity"] > 3
+    assert sum("Meter 'home 7'" in warning for warning in estimate.warnings) == 1
+    assert not any("Meter" in warning for warning in ESTIMATOR.estimate(seen).warnings)
+    results = estimate.results
+    assert results.conf_int()[0] == pytest.approx(estimate.parameters["substitution"][2:])
+    assert results.model.loglikeobs(results.params).sum() == pytest.approx(results.llf)
+
+
+def test_the_fit_does_not_depend_on_where_it_starts():
+    prior = CESDemand(FLAT, [50, 50, 50], 0.2, -0.2)
+    estimator, seen = replace(ESTIMATOR, prior=prior), planted(0)
+    cold, far = estimator.estimate(seen), ESTIMATOR.estimate(planted(1, habits=(3, 1, 0.3)))
+    far.results.params[:2] = 1.5, -1.5
+    gaps = estimator.estimate(seen, far).results.params - cold.results.params
+    assert np.abs(gaps / cold.results.bse).max() < 0.02
+
+
+def test_a_trial_is_not_advised_to_find_a_control_group():
+    verdict = judge(ESTIMATOR, planted(0, homes=20))
+    assert "meters" in verdict.remedy and "control group" not in verdict.remedy
