@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 EXPERIMENTS = rollout paper_tables damping auto_alpha phasing estimation_error delays \
 	slow_adjustment wrong_family drift learning random_markets frontier staging accuracy real_load measurable \
-	london pilots households peak_checks urdb_sample
+	weekdays london pilots households peak_checks urdb_sample
 
 .PHONY: demo test experiments benchmark
 

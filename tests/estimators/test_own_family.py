@@ -18,7 +18,7 @@ BASES = ["a", "b", "c", "d"]
 class MyCES:
     """The built-in family again, with some levels as logs and some not."""
 
-    start = {"sigma": 0.3, "eta": -0.3} | dict.fromkeys(BASES, 20.0)  # noqa: RUF012
+    start = {"sigma": 0.3, "eta": -0.3} | dict.fromkeys(BASES, 20.0)
     positive = ("a", "b")
 
     def demand(self, values):
