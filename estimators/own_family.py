@@ -53,7 +53,7 @@ class OwnFamily(Family):
         if (mixtures := observations.mixtures) is None:
             types = DayTypes.tally(1.0 * np.isfinite(observations.prices))
         else:
-            types = DayTypes(mixtures.max(axis=-1).mean(axis=0), 1.0 * mixtures.any(axis=0))
+            types = DayTypes(mixtures.max(axis=-1).mean(axis=0), np.sign(mixtures.sum(axis=0)))
         tariff = np.nan_to_num(observations.posted_prices()[0], nan=1.0)
         return cls(own, observations.products, tariff, types, observations.pooled)
 

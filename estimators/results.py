@@ -33,7 +33,7 @@ class DemandResults(GenericLikelihoodModelResults):
 
     @property
     def pvalues(self) -> Array:  # pyright: ignore[reportIncompatibleVariableOverride]
-        return 2 * stdtr(self.freedom(), -np.abs(self.tvalues))
+        return 2 * stdtr(self.freedom(), -np.abs(self.params / self.bse))
 
     def conf_int(self, alpha: float = 0.05) -> Array:  # pyright: ignore[reportIncompatibleMethodOverride]
         margins = stdtrit(self.freedom(), 1 - alpha / 2) * self.bse
