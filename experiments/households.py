@@ -87,9 +87,16 @@ def real_trial(quick: bool) -> Iterator[dict[str, object]]:
     yield own_price("Own-price elasticity, prices never paid", placebo)
 
 
-def planted(panel: Observations, seed: int, habits: np.ndarray | float, totals: bool) -> list:
+def planted(
+    panel: Observations, seed: int, habits: np.ndarray | float, totals: bool, large: bool = False
+) -> list:
     """The estimate of substitution, its error and its interval."""
     use, flat = flat_homes(panel).copy(), np.full(3, FLAT)
+    if large:  # an ordinary shape, at a level that halves
+        use[:, 0] = (
+            np.nanmean(use, axis=1) * 36 * np.median(np.nanmean(use, axis=(0, 2))) / np.nanmean(use)
+        )
+        use[len(use) // 2 :, 0] /= 2
     treated, prices = random_half(seed, use.shape[1]), np.full_like(panel.prices, FLAT)
     usual = np.nanmean(use, axis=(0, 1))
     response = CESDemand(flat, usual, SUBSTITUTION, -0.1).quantities(NEW_PRICES) / usual
@@ -109,6 +116,7 @@ def splits(quick: bool) -> Iterator[dict[str, object]]:
         "Planted, each home": (400, 1.0, False),
         "Planted, each home, and habits change": (400, NEW_HABITS, False),
         "Planted, two totals": (200, 1.0, True),
+        "Planted, each home, and one is large": (100, 1.0, False, True),
     }
     for case, (count, *how) in cases.items():
         work = (delayed(planted)(panel, seed, *how) for seed in range(1 if quick else count))

@@ -166,9 +166,9 @@ def _about_units(results: Any, trial: Trial) -> Iterator[str]:
         variance = "" if few else f", and {shares[unit]:.0%} of the variance of a response"
         risk = "too narrow, since they cannot show how meters differ" if few else "wider for it"
         yield (
-            f"Meter {name} carries {weights[unit]:.0%} of the weight in the comparison of "
-            f"{count:,} meters{variance}. The intervals may be {risk}. Check its readings, and fit "
-            "again without it."
+            f"Meter {name} carries {weights[unit]:.1%} of the weight in the comparison of "
+            f"{count:,} meters{variance}. The intervals may be {risk}. Check its readings, and "
+            "compare a fit without it."
         )
 
 
