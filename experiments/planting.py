@@ -19,23 +19,28 @@ TRUTH = {"substitution": 0.1, "daily_elasticity": -0.1}
 
 
 @cache
+def folder() -> tempfile.TemporaryDirectory[str]:
+    """It lasts as long as the process, since every rollout reads its scenario's file."""
+    return tempfile.TemporaryDirectory()
+
+
+@cache
 def ontario(temperature: bool) -> Scenario:
     """With temperature, only the years that have it."""
     load = pd.read_csv(public_file("ontario/load.csv"))
     load = load.loc[: load["Temp (C)"].last_valid_index()] if temperature else load.iloc[:, :4]
-    with tempfile.TemporaryDirectory() as folder:
-        load.to_csv(Path(folder, "load.csv"), index=False)
-        scenario = Scenario(
-            products=PRODUCTS,
-            data={"file": Path(folder, "load.csv")},
-            demand={"model": "calibrated", "elasticity": -0.1},
-            cost={"model": "constant", "marginal": 0.1},
-            tariff={"prices": FLAT},
-            objective={"mu": 0},
-            world={"replay": True, "periods": 1},
-            estimator={"method": "oracle"},  # only the closing fit is wanted
-        )
-        return simulate(scenario).scenario
+    file = Path(folder().name, "with temperature.csv" if temperature else "load.csv")
+    load.to_csv(file, index=False)
+    return Scenario(
+        products=PRODUCTS,
+        data={"file": file},
+        demand={"model": "calibrated", "elasticity": -0.1},
+        cost={"model": "constant", "marginal": 0.1},
+        tariff={"prices": FLAT},
+        objective={"mu": 0},
+        world={"replay": True, "periods": 1},
+        estimator={"method": "oracle"},  # only the closing fit is wanted
+    )
 
 
 def planted_fit(
