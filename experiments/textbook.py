@@ -11,13 +11,13 @@ from ratestep.market import Observations
 
 def eq19(lambdas: np.ndarray, q0: float, prices: np.ndarray) -> np.ndarray:
     """Demand as a sum over subsets of the other products, for each row of prices."""
-    quantities = np.zeros(np.shape(prices))
+    quantities, willing = np.zeros(np.shape(prices)), np.exp(-prices * lambdas)
     for i, own in enumerate(lambdas):
         others = [j for j in range(len(lambdas)) if j != i]
         for size in range(len(lambdas)):
             for subset in combinations(others, size):
                 chosen = [i, *subset]
-                term = np.exp(-prices[..., chosen] @ lambdas[chosen]) / lambdas[chosen].sum()
+                term = willing[..., chosen].prod(axis=-1) / lambdas[chosen].sum()
                 quantities[..., i] += (-1) ** size * own * term
     return q0 * quantities
 

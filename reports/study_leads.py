@@ -24,10 +24,11 @@ def pilot_headlines(study: Study) -> list[Headline]:
     else:
         row = cells.sort_values(["measured_mean", "homes_mean"]).iloc[-1]
         why = f"No pilot tried measures the response in {aim} of runs. This one comes nearest."
-    error = f"In {row['runs']:,.0f} runs, with a Monte Carlo error of {percent(row['measured_mean_se'])}."
+    error = percent(row["measured_mean_se"])
+    runs = f"In {row['runs']:,.0f} runs, with a Monte Carlo error of {error}."
     return [
         Headline("The pilot", f"{row['homes_mean']:,.0f} homes", why),
-        Headline("Chance of measuring the response", percent(row["measured_mean"]), error),
+        Headline("Chance of measuring the response", percent(row["measured_mean"]), runs),
     ]
 
 

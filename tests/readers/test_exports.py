@@ -108,5 +108,5 @@ def test_a_report_says_how_each_file_was_read_and_which_days_are_holidays(write,
     )
     names = ["paid.csv", "air.csv", "homes.csv", "spot.csv", "in 2025, 1 Jan, 18 Apr"]
     assert all(name in line for name, line in zip(names, solution.provenance[1:], strict=True))
-    assert set(solution.provenance) <= set(report_on(solution).assumptions)
+    assert set(solution.provenance) <= set(report_on(solution).notes)
     assert not set(solution.provenance) & {*solution.scenario.notes, *solution.warnings}

@@ -114,7 +114,7 @@ def test_the_page_renders_in_chromium(kind, folders, tmp_path):
 
 def test_figures_hold_the_results_own_numbers(results):
     drawn = figures(results["rollout"])
-    assert list(drawn) == ["prices", "estimates", "welfare"]
+    assert list(drawn) == ["prices", "estimates", "welfare", "regret"]
     assert (
         drawn["prices"].axes[0].lines[0].get_ydata().tolist()
         == results["rollout"].periods["price"][::4].tolist()

@@ -96,7 +96,7 @@ def test_parameters_go_by_plain_names_but_keys_paths_and_products_stay():
 
 def test_settled_periods_share_a_row_that_gives_their_mean():
     result = rollout({})
-    periods, start = report_on(result).tables[-1], result.periods_to_converge
+    periods, start = report_on(result).tables[-2], result.periods_to_converge
     label, _, revenue, loss, _ = periods.rows[-1]
     assert (label, loss) == (f"{start} to 36", "0")
     mean = 1e6 * np.mean(result.totals["net_revenue"][start - 1 :])
@@ -107,7 +107,7 @@ def test_settled_periods_share_a_row_that_gives_their_mean():
 def test_a_page_folds_only_long_tables_and_names_no_key_of_the_json():
     page = report_html(rollout({"policy.max_change": 0.03}))
     folded = re.findall(r"<details>\s*<summary><h3>(\w+ \w+)", page)
-    assert folded == ["Period by", "The scenario"]
+    assert folded == ["Period by", "Year by", "The scenario"]
     assert not re.search(r"lambda\[|max_change of", page)
 
 

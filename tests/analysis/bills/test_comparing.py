@@ -54,7 +54,11 @@ def test_the_command_against_a_hand_calculation(tmp_path):
     assert (electric["share_who_lose"], gas["share_who_lose"]) == (0, 1)
     assert gas["change"] == pytest.approx((3 * 20 + 15.6) / 4 / 2)
     page = (tmp_path / "a/report.html").read_text("utf-8")
-    assert page.index("Who wins and who loses") < page.index("Warnings") < page.index("By heating")
+    assert (
+        page.index("Who wins and who loses")
+        < page.index("By heating")
+        < page.index("files were read")
+    )
 
     os.chdir("a")
     assert compare_bills("scenario.toml").to_dict() == summary

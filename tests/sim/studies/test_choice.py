@@ -158,7 +158,7 @@ def test_the_headline_names_the_greatest_gain_and_not_the_least_loss():
     grid = {"limits.tied": [[["p1", "p2", "p3", "p4"]], []]}
     result = study(paper(objective__mu=0, world__periods=8), 1, grid, jobs=1)
     assert result.cells["loss_mean"].idxmin() == 0
-    assert "greatest gain is tied = []" in report_html(result)
+    assert "greatest gain is tied = none" in report_html(result)
 
 
 def test_a_lead_within_monte_carlo_error_is_named():

@@ -176,7 +176,7 @@ def test_failed_runs_are_counted_and_explained():
     assert 0 < some["failed"] < 10 == every["failed"] == every["runs"]
     ((failure, count),) = some["failures"].items()
     assert failure.startswith("ZeroDivisionError: too much (") and count == some["failed"]
-    assert "5.28" in result.warnings[1]
+    assert "5.28" in result.warnings[2]
     assert len(result.runs) == 20
 
 
