@@ -100,7 +100,7 @@ def regret_sentences(scenario: Scenario, regret: float, floor: float) -> list[st
         return [f"{said} The best path that keeps every limit has {sum_of(scenario, floor)}."]
     return [
         f"{said} Of that, {min(floor / regret, 1):.0%} is the floor, which no policy could avoid "
-        "with these caps and reviews."
+        "with these caps, reviews and any waves."
     ]
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from ..sim import Study
 from ..sim.results.bill_changes import limit_on_rises
+from ..sim.studies.monte_carlo import chance_at_most
 from .phrases import gained
 from .report import Headline, percent, stated
 
@@ -24,8 +25,9 @@ def pilot_headlines(study: Study) -> list[Headline]:
     else:
         row = cells.sort_values(["measured_mean", "homes_mean"]).iloc[-1]
         why = f"No pilot tried measures the response in {aim} of runs. This one comes nearest."
-    error = percent(row["measured_mean_se"])
-    runs = f"In {row['runs']:,.0f} runs, with a Monte Carlo error of {error}."
+    count = int(row["runs"])
+    least = 1 - chance_at_most(round(count * (1 - row["measured_mean"])), count)
+    runs = f"In {count:,} runs. With 95% confidence it is at least {percent(least)}."
     return [
         Headline("The pilot", f"{row['homes_mean']:,.0f} homes", why),
         Headline("Chance of measuring the response", percent(row["measured_mean"]), runs),

@@ -52,10 +52,6 @@ class Trial:
         rises = (self._takers * (np.where(offered, self.prices, tariff) - tariff)).sum(axis=1)
         return np.where(offered.any(axis=1), (tariff + rises).round(12), np.inf)
 
-    def shares_moved(self, tariff: Array) -> Array:
-        """By day, the share of each product's usual use that was on other prices than `tariff`."""
-        return (np.isfinite(self.prices) & (self.prices != tariff)).any(axis=-1) @ self._takers
-
     def columns(self) -> dict[str, Array]:
         """Tables by day and product, under their headings in a rollout's `observations.csv`."""
         columns = {}

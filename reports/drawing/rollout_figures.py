@@ -96,10 +96,7 @@ def regret(rollout: Rollout) -> Figure:
     handles = {"Rollout": axes.plot(totals["regret"], color=BLUE, marker=".", markersize=3)[0]}
     if totals["regret_floor"].notna().all():
         (handles[style.FLOOR],) = axes.plot(totals["regret_floor"], color=INK, **DASHED)
-    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
-    axes.set_ylabel(literal(f"Regret to date, {units.currency}"))
-    style.money_axis(axes.yaxis, units.kwh)
-    counting_axis(axes)
+    style.regret_axes(axes, units.currency, units.kwh)
     legend_below(figure, handles)
     return figure
 

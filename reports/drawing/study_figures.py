@@ -91,10 +91,7 @@ def regret(study: Study) -> Figure:
         colour = INK if len(distinct) == 1 else style.COLOURS[int(str(cell))]
         (line,) = axes.plot(floor, color=colour, **style.DASHED)
         handles.setdefault(style.FLOOR, line)
-    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
-    axes.set_ylabel(literal(f"Regret to date, {units.currency}"))
-    style.money_axis(axes.yaxis, units.kwh)
-    counting_axis(axes)
+    style.regret_axes(axes, units.currency, units.kwh)
     legend_below(figure, handles)
     return figure
 

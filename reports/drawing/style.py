@@ -133,6 +133,13 @@ def counting_axis(axes: Axes, label: str = "Billing period") -> None:
     axes.set_xlabel(label)
 
 
+def regret_axes(axes: Axes, currency: str, worth: float) -> None:
+    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
+    axes.set_ylabel(literal(f"Regret to date, {currency}"))
+    money_axis(axes.yaxis, worth)
+    counting_axis(axes)
+
+
 def named_axis(axis: Any, names: Sequence[str], most: int = 24) -> None:
     """Label positions 0, 1, … with names, skipping evenly when there are too many to read."""
     places = range(0, len(names), ceil(len(names) / most))
@@ -142,7 +149,7 @@ def named_axis(axis: Any, names: Sequence[str], most: int = 24) -> None:
 
 
 def legend_below(figure: Figure, entries: dict[str, Any]) -> None:
-    labels = [literal(name) for name in entries]
+    labels = [wrapped(name, 44) for name in entries]
     columns = max(1, min(len(labels), 100 // (max(map(len, labels)) + 8)))
     legend = figure.legend(
         list(entries.values()), ["x"] * len(labels), loc="outside lower center", ncols=columns

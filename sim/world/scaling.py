@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, is_dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...market import ClassDemand, Demand, ExponentialDemand, InputError
 from ...market.demand.anchored import AnchoredDemand
-from ...market.demand.protocol import demand_curvature
+from ...policies.beliefs import RescaledDemand
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
@@ -34,23 +34,10 @@ def at_level(demand: Demand, factors: Array, tariff: Array) -> Demand:
 
 
 @dataclass(frozen=True, eq=False)
-class _Multiplied:
+class _Multiplied(RescaledDemand):
     """Any demand. Its surplus is measured along a straight line from the `tariff`."""
 
-    demand: Demand
-    factors: Array
     tariff: Array
-
-    surplus_is_rough: ClassVar = True
-
-    def quantities(self, prices: Array) -> Array:
-        return self.factors * self.demand.quantities(prices)
-
-    def jacobian(self, prices: Array) -> Array:
-        return self.factors[:, None] * self.demand.jacobian(prices)
-
-    def curvature(self, prices: Array, weights: Array) -> Array:
-        return demand_curvature(self.demand, prices, self.factors * weights)
 
     def consumer_surplus(self, prices: Array) -> float:
         offered, mean = np.isfinite(prices), self.factors.mean()

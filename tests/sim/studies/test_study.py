@@ -81,6 +81,13 @@ def test_a_dask_cluster_equals_one_worker_and_its_faults_are_named(serial, tmp_p
     with distributed.LocalCluster(**options) as cluster:
         remote = partial(study, SHORT, 12, GRID, scheduler=cluster.scheduler_address)
         assert_same(remote(), serial)
+
+        class Jitter:
+            def step(self, review):
+                return review.prices * review.random.uniform(0.95, 1.05, 4)
+
+        rivals = partial(study, SHORT, 2, policy={"ours": None, "jitter": Jitter()})
+        assert_same(rivals(scheduler=cluster.scheduler_address), rivals(jobs=1))
         with distributed.Client(cluster) as client:
             assert (
                 sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
