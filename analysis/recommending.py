@@ -59,6 +59,10 @@ def recommend(
     utility.real = not seen.simulated
     if seen.periods is None and (now == supplier.tariff).all():
         utility.earlier_reviews = stage - 1
+    if seen.periods is not None:  # each of a rollout's fits started from the one before
+        for period in range(known.review_every, int(seen.periods[-1]), known.review_every):
+            if (so_far := seen.periods <= period).any():
+                utility.observe(seen[so_far])
     estimate = utility.observe(seen)
     ours = None if estimator else estimate
     verdict = judge(likelihood_for(known, seen.pooled, ours), seen, ours)

@@ -44,7 +44,9 @@ def load_case(
 def prepare(scenario: Scenario, records: Records, demand: Demand | None = None) -> Case:
     """It reads no file and keeps no state. `demand` is a user's own, in place of `[demand]`."""
     counts, read = customer_counts(scenario, demand), provenance(scenario, records)
-    data, factor, notes = scaled(scenario, records, counts)
+    if isinstance(records.data, MeterRecord):
+        records = replace(records, data=records.data.with_rates(scenario.data))
+    as_read, (data, factor, notes) = records, scaled(scenario, records, counts)
     records = replace(records, data=data)
     scenario = with_dates(scenario, records)
     billing = _billing(scenario, records, factor, demand)
@@ -75,11 +77,18 @@ def prepare(scenario: Scenario, records: Records, demand: Demand | None = None) 
             quantities, paid = average_day(scenario, seen := needed(load))
             settings |= {f"{key}.quantities": quantities, f"{key}.prices": table.prices or paid}
             remarks += seen.notes
+    stated = scenario
     if settings or {*remarks} != {*scenario.notes}:
         scenario = scenario.with_settings(settings | {"notes": list(dict.fromkeys(remarks))})
     menu = Menu.of(scenario.products, prices, day_types(scenario.schedule, scenario.products))
     if settings := elasticities_with_a_choice(scenario, menu):
         scenario = scenario.with_settings(settings)
+    typical = any(not each.names for each in billing.samples.values())
+    if typical and demand is None and scenario.demand != stated.demand:
+        # Typical customers go by today's sales, which from now on are the calibrated model's.
+        said = [note for note in scenario.notes if note in getattr(load, "notes", ())]
+        update = {"demand": scenario.demand, "notes": list(dict.fromkeys([*stated.notes, *said]))}
+        return prepare(stated.model_copy(update=update), as_read)
 
     world, meters = scenario.world, records.meters
     known = Known(

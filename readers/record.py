@@ -64,6 +64,14 @@ class MeterRecord:
     def by_meter(self) -> Load:
         return load_of(self.readings)
 
+    def with_rates(self, stated: DataSource | None) -> Self:
+        """`rates` are the one part of a source that a study can draw, so they may have changed."""
+        source = self.readings.source
+        if stated is None or stated.rates == source.rates:
+            return self
+        source = source.model_copy(update={"rates": stated.rates})
+        return replace(self, readings=replace(self.readings, source=source))
+
     @memoised
     def weighted(self, weights: tuple[float, ...]) -> Self:
         """With each meter's readings multiplied by its weight."""

@@ -85,13 +85,14 @@ def wave_assumptions(scenario: Scenario) -> list[str]:
         f"Customers are offered the new prices in random waves: {listed(waves)}. The rest keep "
         "the old tariff unchanged, and are the control group. Prices are set as if for everybody, "
         "and the optimum is that of everybody on them.",
-        "A class's bills count those on the old tariff; a single customer's are on the new one. "
-        "Bill shock is the greatest rise from one bill to the next that 95% of all customers stay "
-        "within.",
+        "A class's average bill counts those on the old tariff; a single customer's are on the new "
+        "one. Bill shock is the greatest rise from one bill to the next that 95% of all customers "
+        "stay within.",
     ]
     if plan.choice != "mandatory":
         points.append(
-            f"The offer is {plan.choice}, and {percent(plan.joining)} end up taking it. Each "
+            f"Enrolment is {plan.choice}, and {percent(plan.joining)} of customers join. "
+            "Each "
             f"chooses once, and the log odds of joining fall by {plan.selection:g} for each "
             "standard deviation that the new prices add to their bill."
         )
