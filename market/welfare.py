@@ -56,6 +56,11 @@ class Market:
         return self.capacity and self.capacity.of(self.demand)
 
     def at(self, prices: Array) -> "MarketState":
+        """The market at these prices, on an average day.
+
+        It has `quantities`, `revenue`, `cost`, `net_revenue`, `consumer_surplus`,
+        `marginal_costs` and `jacobian`.
+        """
         return MarketState(self, np.asarray(prices, dtype=float))
 
     def smoothed(self, other_charges: float) -> "Market":

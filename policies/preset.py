@@ -24,6 +24,8 @@ class FixedSchedule:
 
 @dataclass(frozen=True)
 class NoChange:
+    """Keep the prices in force, whatever they earn."""
+
     def step(self, review: Review) -> Step:
         return Step(review.prices, keeps_requirement=False)
 

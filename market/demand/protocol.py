@@ -19,6 +19,9 @@ class Demand(Protocol):
     Newton's method differences the Jacobian. One whose surplus is not the exact integral of its
     quantities says so by `surplus_is_rough = True`, and one whose `quantities` takes a batch of
     price vectors by `batched = True`.
+
+    A model may also declare `parameters`, a dict of its true values by name. A study scores
+    estimates of the same names against them.
     """
 
     def quantities(self, prices: Array) -> Array:

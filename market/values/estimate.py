@@ -73,6 +73,8 @@ class Estimate:
 
 
 class Estimator(Protocol):
+    """Turns readings into an estimate of demand. Keep no state in it, since runs share it."""
+
     def estimate(self, observations: Observations, previous: Estimate | None) -> Estimate:
         """Fit everything seen so far. `previous` is the last fit, good only as a starting point."""
         ...

@@ -102,6 +102,8 @@ class Diverged(Exception):
 
 
 class Policy(Protocol):
+    """Proposes the next prices at each review. Keep no state in it, since runs share it."""
+
     def step(self, review: Review) -> Step | ArrayLike:
         """The next prices, alone or as a `Step`."""
         ...

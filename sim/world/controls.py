@@ -19,7 +19,7 @@ _LARGEST_FACTOR = 1e6
 
 
 class Controls:
-    """Each of `processes=` is called with this, and yields SimPy events.
+    """What a process may see of the world and do to it. Each of `processes=` is given one.
 
     Time is in days from the start of period 1. A change holds from the day on which it is made,
     or from the next if it is made after noon, and takes the place of any earlier one of its kind.
