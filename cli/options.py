@@ -9,7 +9,7 @@ Source = Annotated[
     str,
     Argument(
         metavar="SCENARIO",
-        help="A scenario file, or a built-in: paper, residential, waves, interruptible.",
+        help="A scenario file, or a built-in: paper, stalled, residential, waves, interruptible.",
     ),
 ]
 Settings = Annotated[

@@ -11,6 +11,7 @@ from ..market import Demand, Estimate, InputError, Observations
 from .diagnostics import pattern_of
 from .inference import NormalUncertainty
 from .mle import MaximumLikelihood
+from .posterior import OpenPosterior
 
 _HEAD_START = 6.0  # in deviance: the first family stays until another is twenty times likelier
 _NEGLIGIBLE = 0.01
@@ -31,6 +32,9 @@ class MixedUncertainty:
 
     def nudged(self) -> list[Demand]:
         return self.parts[0].nudged()
+
+    def posterior(self) -> OpenPosterior:
+        return self.parts[0].posterior()
 
     def prediction_variance(self, prices: Array) -> Array:
         within = self.chances @ [part.prediction_variance(prices) for part in self.parts]

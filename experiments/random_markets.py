@@ -12,6 +12,7 @@ from ratestep.market import RatestepError
 from ratestep.sim import Scenario, load_scenario, simulate, solve
 
 FRESH_SEED = 2028  # no policy was tuned on these markets
+SEEDS = {"stalled": 1, "flat": 3}  # for each market
 PROBES = (0.01, 0.02, 0.04, 0.08)
 
 
@@ -61,29 +62,29 @@ def markets(kind: str, seed: int) -> Iterator[Scenario]:
             yield market
 
 
-def regrets(kind: str, market: Scenario, seeds: int) -> dict:
+def regrets(kind: str, market: Scenario, seeds: range) -> dict:
     """Means over common seeds."""
     policies = {"eq28": {}, "lookahead": {"policy.method": "lookahead"}}
     policies |= {f"probe_{size}": {"policy.probe": size} for size in PROBES if kind == "stalled"}
     return {"kind": kind, "products": len(market.products)} | {
-        name: np.mean([simulate(market.with_settings(keys), seed=s).regret for s in range(seeds)])
+        name: np.mean([simulate(market.with_settings(keys), seed=s).regret for s in seeds])
         for name, keys in policies.items()
     }
 
 
-def by_market(number: int, seed: int, seeds: int, short: bool = False) -> pd.DataFrame:
-    horizon = {"world.periods": 3} if short else {}
+def by_market(quick: bool) -> pd.DataFrame:
+    horizon = {"world.periods": 3} if quick else {}
     work = (
-        delayed(regrets)(kind, market.with_settings(horizon), seeds)
-        for kind in ("stalled", "flat")
-        for market in islice(markets(kind, seed), number)
+        delayed(regrets)(kind, market.with_settings(horizon), range(k * seeds, (k + 1) * seeds))
+        for kind, seeds in SEEDS.items()
+        for k, market in enumerate(islice(markets(kind, FRESH_SEED), 1 if quick else 50))
     )
-    return pd.DataFrame(Parallel(jobs(short) or -1)(work))
+    return pd.DataFrame(Parallel(jobs(quick) or -1)(work))
 
 
 def measure(quick: bool) -> pd.DataFrame:
     """Hindsight picks one size of probe for all the markets, or the best for each."""
-    table = by_market(1 if quick else 50, FRESH_SEED, 1 if quick else 2, quick)
+    table = by_market(quick)
     probes = table.filter(like="probe_")
     table = table.assign(
         best_probe=probes[probes.mean().idxmin()],

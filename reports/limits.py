@@ -17,14 +17,14 @@ def limits_in_words(scenario: Scenario, names: Iterable[str]) -> list[str]:
     limits = scenario.limits
     of_prices = {
         "max_change of ": f"Capped at {stated(scenario.policy.max_change)}",
-        "max_price of ": "At the ceiling",
-        "min_price of ": "At the floor",
+        "max_price of ": "At the maximum price",
+        "min_price of ": "At the minimum price",
         "frozen price of ": "Frozen",
         "competitor's price of ": "Set by a competitor",
     }
     headings = of_prices | {
         "max_bill_change of ": f"Bills capped at {stated(limits.max_bill_change or 0)}",
-        "max_ratio of ": f"Ratio capped at {limits.max_ratio or 0:g}",
+        "max_ratio of ": f"Ratio limited to {limits.max_ratio or 0:g}",
     }
     alone = {
         "revenue requirement": "Steered to the revenue requirement",

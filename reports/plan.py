@@ -11,9 +11,10 @@ from .report import MISSING, Column, Headline, Table, change, percent, spans, st
 _MOST_YEARS, _MOST_PRICES = 6, 8  # to set side by side
 
 
-def is_a_plan(scenario: Scenario) -> bool:
+def is_a_plan(rollout: Rollout) -> bool:
     """Whether there are customers to answer to. Otherwise the question is convergence."""
-    stated = scenario.tariff.customers, scenario.enrolment, scenario.bills.meters, scenario.risk
+    scenario, counts = rollout.scenario, rollout.case.known.customers
+    stated = all(counts.values()), scenario.enrolment, scenario.bills.meters, scenario.risk
     return any(stated) or scenario.policy.method == "design"
 
 

@@ -89,7 +89,7 @@ def report(rollout: Rollout) -> Report:
         | bills_picture(rollout.bills),
         assumptions,
     )
-    if is_a_plan(scenario):
+    if is_a_plan(rollout):
         return replace(report, headlines=headlines(rollout), lead=years_table(rollout))
     return replace(report, tables=[*report.tables, years_table(rollout)])
 

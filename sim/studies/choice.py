@@ -102,10 +102,7 @@ def choice_of(cells: Sequence[Cell], ranking: Ranking, fresh: Sequence[Run]) -> 
     """The best plan, and whether the `fresh` runs confirm it. If they do not, `doubt` says why."""
     best, measure = best_plan(cells, ranking), ranking.measure
     if best is None or (risk := cells[best].scenario.risk) is None:
-        why = (
-            ranking.obstacle
-            or "none keeps the chance of a breach under risk.chance; try gentler ones"
-        )
+        why = ranking.obstacle or _why_none_passes([cells[number] for number in ranking.plans])
         return {
             "cell": None,
             "measure": measure,
@@ -125,6 +122,20 @@ def choice_of(cells: Sequence[Cell], ranking: Ranking, fresh: Sequence[Run]) -> 
         "runs_needed": needed,
         "doubt": f"The chosen plan is not confirmed: {doubt}." if doubt else None,
     }
+
+
+def _why_none_passes(plans: Sequence[Cell]) -> str:
+    """Which limits were broken, and how near the nearest plan came to each."""
+    said, least = "none keeps the chance of a breach under risk.chance", {}
+    for plan in plans:
+        for name, limit in plan.scenario.risk.limits.items() if plan.scenario.risk else ():
+            if len(over := (values := figure(plan.runs, name))[values > limit]):
+                least[name] = min(least.get(name, (np.inf,)), (over.mean(), limit))
+    broken = [
+        f"{name} averaged at least {value:.1%} in the runs over its limit of {100 * limit:g}%"
+        for name, (value, limit) in least.items()
+    ]
+    return "; ".join([said, *broken])
 
 
 def _doubt(fresh: dict[str, float], risk: RiskSection, needed: int | None) -> str:

@@ -267,7 +267,8 @@ def nothing_changes_a_period_before_it_starts(e):
     path = e.get("new_tariff.fixed_charge") or []
     if not isinstance(path, list):
         path = [{"period": world.review_every + world.notice_periods + 1, "charge": path}]
-    if path or not e.get("new_tariff.urdb"):  # a path would replace the file's own charge
+    # A path would replace a file's own charge, and its end is part of any design.
+    if (path or not e.get("new_tariff.urdb")) and e.get("policy.method") != "design":
         step = {"period": period, "charge": 40 * e.usual_price}
         later["new_tariff.fixed_charge"] = [*(s for s in path if s["period"] < period), step]
     e.assert_same_rollout(simulate(e.adapted(later)), e.rollout, before=period)

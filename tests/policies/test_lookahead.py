@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
+from ratestep.estimators.best_family import MixedUncertainty
 from ratestep.market import optimal_prices
 from ratestep.policies import FixedSchedule, Lookahead, Staged, Thompson
 from ratestep.policies.learning import Stakes, posterior_of
@@ -195,3 +196,11 @@ def test_waves_keep_their_requirement_and_converge(method):
 def test_deliberate_variation_is_not_called_oscillation():
     rollout = simulate(load_scenario("stalled", {"policy.method": "thompson", "seed": 1}))
     assert rollout.outcome != "oscillating"
+
+
+def test_it_still_probes_while_the_family_is_in_doubt():
+    review = Simulation("stalled").review
+    own = review.estimate.uncertainty
+    mixed = replace(review.estimate, uncertainty=MixedUncertainty([own, own], np.full(2, 0.5)))
+    probe = Lookahead().step(replace(review, estimate=mixed)).probe
+    assert_allclose(probe, Lookahead().step(review).probe)

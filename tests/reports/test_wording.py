@@ -24,11 +24,11 @@ def told(result):
 @pytest.mark.parametrize(
     ("limits", "words"),
     [
-        ({"max_price": {"p1": 0.11}}, "At the ceiling: p1."),
-        ({"min_price": {"p4": 0.08}}, "At the floor: p4."),
+        ({"max_price": {"p1": 0.11}}, "At the maximum price: p1."),
+        ({"min_price": {"p4": 0.08}}, "At the minimum price: p4."),
         ({"frozen": ["p3", "p1"]}, "Frozen: p1 and p3."),
         ({"competitor": ["p2"]}, "Set by a competitor: p2."),
-        ({"max_ratio": 1.9}, "Ratio capped at 1.9: p1 to p4."),
+        ({"max_ratio": 1.9}, "Ratio limited to 1.9: p1 to p4."),
         ({"tied": [["p1", "p2"]]}, "Held: p1 tied to p2."),
     ],
 )
