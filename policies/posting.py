@@ -26,7 +26,10 @@ def as_step(proposal: Step | ArrayLike, count: int) -> Step:
         prices = np.array(np.nan)
     if prices.shape != (count,) or not np.isfinite(prices).all():
         shown = prices.tolist() if prices.ndim else repr(step.prices)[:80]
-        raise InputError(f"the policy proposed {shown}; it must give one finite price per product.")
+        raise InputError(
+            f"{shown} was proposed; give a list with one finite price per product, in the order of "
+            "products."
+        )
     return replace(step, prices=prices)
 
 

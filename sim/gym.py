@@ -85,6 +85,8 @@ class RolloutEnv(Env[Any, np.ndarray]):
         self, action: np.ndarray
     ) -> tuple[dict[str, np.ndarray], float, bool, bool, dict[str, Any]]:
         """Post the action's prices, and run to the next review. The returns are Gymnasium's."""
+        if not hasattr(self, "simulation"):
+            raise InputError("no episode is under way; call reset() first.")
         run, review = self.simulation, self.simulation.review
         reach = review.max_change if np.isfinite(review.max_change) else _WITHOUT_A_CAP
         if np.shape(action) != review.prices.shape:

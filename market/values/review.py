@@ -63,7 +63,10 @@ class Review:
 
     @cached_property
     def random(self) -> np.random.Generator:
-        """For a policy's own draws. It depends on the seed and the stage, and on nothing else."""
+        """For a policy's own draws, from the seed and the stage alone.
+
+        Each read of `Simulation.review` starts it afresh.
+        """
         return stream(self.seed, "policy", self.stage)
 
     def market(self, demand: Demand) -> Market:

@@ -91,6 +91,7 @@ def regret(study: Study) -> Figure:
         colour = INK if len(distinct) == 1 else style.COLOURS[int(str(cell))]
         (line,) = axes.plot(floor, color=colour, **style.DASHED)
         handles.setdefault(style.FLOOR, line)
+    axes.set_title("The median run, in a band that holds 90% of runs")
     style.regret_axes(axes, units.currency, units.kwh)
     legend_below(figure, handles)
     return figure

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ...analysis.optimum import optimum_warnings
+from ...estimators import advice
 from ...market.calendar.average_day import lapse_warnings
 from ...policies.posting import TICK
 from .convergence import distance
@@ -10,6 +11,10 @@ from .scorecard import Scorecard
 
 MISSED = 0.01  # of revenue
 _EARLY = 3  # periods, in which the utility has yet to aim
+_NEUTRAL = (
+    "Steps that keep the revenue requirement hardly move the level of prices, so more of them will "
+    "not show how total use responds. State that in estimator.prior."
+)
 _ADVICE = {
     "still moving": "Prices are still moving, {error:.1%} from the optimum. "
     "They need more periods, or a larger policy.alpha or policy.max_change.",
@@ -41,6 +46,15 @@ def _why_not_converged(card: Scorecard) -> str:
     return _ADVICE[card.outcome].format(error=error)
 
 
+def _estimate_warnings(card: Scorecard) -> Iterator[str]:
+    """Under an exact requirement, larger steps would still be neutral ones."""
+    neutral = card.objective.exact and card.objective.net_revenue is not None
+    larger = advice.for_precision(card.observations)
+    for warning in card.estimate.warnings:
+        futile = neutral and "substitution" not in warning and not card.enrolled
+        yield warning.replace(larger, _NEUTRAL) if futile else warning
+
+
 def rollout_warnings(card: Scorecard) -> Iterator[str]:
     scenario, steps = card.scenario, [period.step for period in card.periods if period.step]
     if periods := card.out_of_reach:
@@ -63,6 +77,15 @@ def rollout_warnings(card: Scorecard) -> Iterator[str]:
                 "Steps are being lost to rounding; use a finer limits.tick, or a larger "
                 "policy.alpha or policy.max_change."
             )
+    cautious = sum(bool(step.guard) for step in steps)
+    if scenario.policy.method in ("lookahead", "thompson") and cautious > max(
+        len(steps) / 2, _EARLY
+    ):
+        yield (
+            f"At {cautious} of {len(steps)} reviews the estimate was too weak to act on, so the "
+            "policy took Eq. 28's cautious step in place of its own. With estimator.prior it can "
+            "act sooner."
+        )
     if scenario.policy.method == "schedule" and any(step.limited_by for step in steps):
         yield (
             "A cap or limit held the schedule back; set policy.max_change = inf, and relax "
@@ -78,6 +101,6 @@ def rollout_warnings(card: Scorecard) -> Iterator[str]:
         yield f"There is no closing estimate: {card.estimate.reason}."
     if failures := sum(period.fit == "failed" for period in card.periods):
         yield f"The fit failed at {failures} of the reviews, where the policy did without it."
-    yield from card.estimate.warnings
+    yield from _estimate_warnings(card)
     seen = scenario.uncertainty.observed_prices
     yield from optimum_warnings(card.supplier, card.objective, card.optima[-1], seen)

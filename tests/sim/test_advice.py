@@ -2,7 +2,7 @@
 
 from scenarios import rollout
 
-from ratestep.sim import load_scenario, simulate
+from ratestep.sim import Scenario, load_scenario, simulate
 
 
 def advice(result):
@@ -19,3 +19,22 @@ def test_more_periods_are_not_advised_when_the_estimate_is_the_cause():
     result = simulate(load_scenario("stalled", {"world.periods": 24, "seed": 2}))
     assert "Its estimate of demand holds them back" in advice(result)
     assert not any("more periods" in warning for warning in result.warnings)
+
+
+def test_neutral_steps_are_not_advised_again_and_a_policy_that_never_acts_says_so():
+    matrix = {
+        "model": "matrix",
+        "base_quantities": [60, 25],
+        "elasticities": [[-0.4, 0], [0, -0.8]],
+    }
+    scenario = Scenario(
+        products=["off", "peak"],
+        demand=matrix,
+        cost={"model": "constant", "marginal": [0.05, 0.14]},
+        tariff={"prices": [0.12, 0.12]},
+        objective={"net_revenue": "today", "exact": True},
+        policy={"method": "lookahead"},
+    )
+    said = " ".join(simulate(scenario, seed=1).warnings)
+    assert "will not show how total use responds" in said and "more frequent" not in said
+    assert "of 35 reviews the estimate was too weak" in said
