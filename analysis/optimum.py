@@ -91,8 +91,9 @@ def _extrapolation(
     least, most = optimum.prices.min(), optimum.prices.max()
     if low / factor <= least and most <= high * factor:
         return []
+    known = "the prices observed" if seen else "today's"
     warning = (
-        f"The optimal prices ({least:.4g} to {most:.4g}) lie far outside the prices observed "
+        f"The optimal prices ({least:.4g} to {most:.4g}) lie far outside {known} "
         f"({low:.4g} to {high:.4g}). They extrapolate the demand model, so do not rely on them."
     )
     elasticity = optimum.state.market.at(basis).level_elasticity

@@ -207,7 +207,7 @@ def _check_resolution(meters: MeterLoads, tariff: Tariff) -> list[str]:
     if charges.goes_by_demand and minutes > window:
         notes.append(
             f"Demand charges were billed on readings of {minutes:g} minutes. A meter that "
-            f"measures over {window} sees higher peaks, so they are understated."
+            f"measures over {window} minutes sees higher peaks, so they are understated."
         )
     if charges.exports == NET_BILLING and minutes > 60:
         notes.append(

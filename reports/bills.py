@@ -22,7 +22,9 @@ from .drawing.style import (
 from .report import Column, Picture, Table, change, decimals, fixed, listed, percent, table
 
 
-def bill_sentence(bills: Bills, spread: Mapping[str, float] | None = None) -> str:
+def bill_sentence(
+    bills: Bills, spread: Mapping[str, float] | None = None, waves: bool = False
+) -> str:
     """`spread` is over all customers, enrolled or not. By default it is over any meters."""
     classes, typical, customers = (
         bills.table[bills.table["kind"] == kind] for kind in ("class", "typical", "customer")
@@ -40,7 +42,8 @@ def bill_sentence(bills: Bills, spread: Mapping[str, float] | None = None) -> st
         weights = np.ones(len(customers)) if bills.weights is None else bills.weights
         ends = quantiles(customers["change_before_response"].to_numpy(), weights, [0.05, 0.95])
     if len(ends) and ends[1] - ends[0] > 1e-4:
-        sentence += f" For 90% of customers it is between {change(ends[0])} and {change(ends[1])}."
+        whom = "all customers" if spread else "those metered"
+        sentence += f" For 90% of {whom} it is between {change(ends[0])} and {change(ends[1])}."
     metered = spread["average"] if spread and len(customers) and len(classes) == 1 else np.nan
     if abs(metered - classes["change_before_response"].iloc[0]) > 1e-3:
         sentence += (
@@ -51,6 +54,8 @@ def bill_sentence(bills: Bills, spread: Mapping[str, float] | None = None) -> st
         pairs = zip(typical["name"], typical["change_before_response"], strict=True)
         sizes = [f"{name} {change(share)}" for name, share in pairs]
         sentence += f" For typical customers: {listed(sizes)}."
+    if waves and len(customers):
+        sentence += " What follows is as if all had joined."
     if bills.weights is not None:
         losers = np.average(customers["change_before_response"] > 1e-9, weights=bills.weights)
         sentence += f" In a weighted sample of {len(customers):,}, {percent(losers)} pay more."

@@ -26,13 +26,13 @@ def load_sentences(scenario: Scenario, load: LoadImpact, bills: Bills) -> list[s
             f"{rises_or_falls(bills.peak_change)} and {where}. That is an average hour; the "
             "year's peak needs interval readings in [data]."
         )
-    if load.savings and scenario.cost and scenario.cost.capacity:
+    if load.savings and any(load.savings) and scenario.cost and scenario.cost.capacity:
         energy, capacity = (moves(scenario, -saved) for saved in load.savings)
         sentences.append(
             f"{_valued_peak(scenario, load.savings.capacity)} The cost of capacity therefore "
             f"{capacity}. That of energy {energy}."
         )
-    if seen := load.evidence:
+    if (seen := load.evidence) and seen.price_ratio != seen.price_ratio_before:
         sentences.append(
             f"At {seen.price_ratio:.2f} times the off-peak price, use in {seen.product} "
             f"{rises_or_falls(seen.predicted)}. The Arcturus pilots suggest "

@@ -45,11 +45,13 @@ def price_writer(scenario: Scenario) -> Callable[[float], str]:
     return partial(fixed, places=max(places, 2, -int(tick.as_tuple().exponent)))
 
 
-def money_writer(scenario: Scenario, amounts: Iterable[float]) -> Callable[[float], str]:
-    """A column of the scenario's money in plain currency, to four figures of the largest."""
+def money_writer(
+    scenario: Scenario, amounts: Iterable[float], digits: int = 4
+) -> Callable[[float], str]:
+    """A column of the scenario's money in plain currency, to that many `digits` of the largest."""
     kwh = scenario.units.kwh
     largest = max((abs(amount) * kwh for amount in amounts if isfinite(amount)), default=0)
-    places = min(3 - floor(log10(largest)), 4) if largest > _TRIFLE * kwh else 0
+    places = min(digits - 1 - floor(log10(largest)), 4) if largest > _TRIFLE * kwh else 0
     return lambda amount: fixed(round(amount * kwh, places), max(places, 0))
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from ..sim import Rollout, Scenario
 from ..sim.results.bill_changes import limit_on_rises
 from .load import power
-from .phrases import CHARGES, cash, money_writer, price_unit, price_writer, sum_of
+from .phrases import cash, money_writer, price_unit, price_writer, sum_of
 from .report import MISSING, Column, Headline, Table, change, percent, spans, stated, table
 
 _MOST_YEARS, _MOST_PRICES = 6, 8  # to set side by side
@@ -88,13 +88,9 @@ def years_table(rollout: Rollout) -> Table:
             spans(range(first, last + 1))
             for first, last in years[["first_period", "last_period"]].to_numpy()
         ],
-        other_charges=[
-            ", ".join(CHARGES[kind].lower() for kind in kinds.split(", ") if kind)
-            for kinds in years["other_charges"]
-        ],
     )
     shown = scenario.products if len(scenario.products) <= _MOST_PRICES else []
-    sums = money_writer(scenario, years["revenue"])
+    sums = money_writer(scenario, years["revenue"], digits=6)
     columns: dict[str, Column] = {
         "year": ("Year", "{}".format),
         "periods": ("Billing periods", "{}".format),

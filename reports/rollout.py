@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from ..sim import Rollout, Scenario
+from ..sim.results.convergence import TOLERANCE, distance
 from .assumptions import (
     market_assumptions,
     objective_phrase,
@@ -64,7 +65,7 @@ def report(rollout: Rollout) -> Report:
         "regret": Picture(
             "Regret over time",
             "Regret is the loss against the optimum, summed over the days so far. No policy that "
-            "keeps the caps can end below the dashed line.",
+            "keeps the caps and any requirement can end below the dashed line.",
             partial(rollout_figures.regret, rollout),
         ),
     }
@@ -105,7 +106,8 @@ def _answer(rollout: Rollout) -> list[str]:
         "diverged": "Prices diverged: they",
     }[rollout.outcome]
     answer = [
-        f"{verdict} ended {percent(rollout.price_error)} from the optimum after {len(totals)} "
+        f"{_design_verdict(rollout) or verdict} ended {percent(rollout.price_error)} from the "
+        f"optimum after {len(totals)} "
         f"period{'s' * (len(totals) > 1)}. The largest single change was "
         f"{percent(rollout.largest_change)}.",
         f"The aim was to {objective_phrase(scenario)}. On that measure the rollout "
@@ -113,7 +115,7 @@ def _answer(rollout: Rollout) -> list[str]:
         f"{_against_the_optimum(scenario, summary['mean_loss'])}.",
         *regret_sentences(scenario, rollout.regret, rollout.regret_floor),
         *wave_sentences(rollout),
-        bill_sentence(rollout.bills, rollout.bill_change),
+        bill_sentence(rollout.bills, rollout.bill_change, rollout.enrolment is not None),
         *load_sentences(scenario, rollout.load, rollout.bills),
     ]
     if (required := summary["required_net_revenue"]) is not None:
@@ -133,6 +135,19 @@ def _answer(rollout: Rollout) -> list[str]:
         first, last = rollout.observations.dates[[0, -1]]
         answer.append(f"The response was planted in the data's own load, from {first} to {last}.")
     return answer + told_sentence([summary["believed_family"]])
+
+
+def _design_verdict(rollout: Rollout) -> str:
+    """A design aims at its own prices, and not at the optimum."""
+    aims = rollout.periods["target"].dropna().tail(len(rollout.final_prices))
+    if rollout.scenario.policy.method != "design" or aims.empty or "policy" in rollout.own_parts:
+        return ""
+    (gap,) = distance(rollout.final_prices[None], aims.to_numpy()[None])
+    said = "reached" if gap <= TOLERANCE else f"stopped {percent(gap)} short of"
+    tiered = " They are shown as averages over the tiers." * any(
+        rollout.case.known.transition.rises
+    )
+    return f"Prices {said} the stated design.{tiered} They"
 
 
 def _against_the_optimum(scenario: Scenario, loss: float) -> str:

@@ -29,8 +29,8 @@ def report(study: Study) -> Report:
         "regret": Picture(
             "Regret over time",
             "Regret is the loss against the optimum, summed over the days so far. Each line is the "
-            "median run, and its band holds 90% of runs. No policy that keeps the caps can end "
-            "below the dashed line."
+            "median run, and its band holds 90% of runs. No policy that keeps the caps and any "
+            "requirement can end below the dashed line."
             + f" Only the first {MOST_LINES} cells are drawn."
             * (len(study.labels) > MOST_LINES),
             partial(study_figures.regret, study),
@@ -185,7 +185,7 @@ def _tables(study: Study) -> dict[str, Table]:
     risks = {
         "largest_change_p95": ("Largest price change", percent),
         "customers_over_p95": (f"Customers up over {rise} in a year", percent),
-        "bill_increase_p95": ("Rise in the average bill", percent),
+        "bill_increase_p95": ("Rise in the average bill of those enrolled", percent),
         "revenue_shortfall_p95": ("Shortfall, of a year's revenue", percent),
         "breach_chance": ("Chance of a breach", percent),
     }

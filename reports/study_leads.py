@@ -48,7 +48,7 @@ def choice_headlines(study: Study) -> list[Headline]:
             f"{percent(row['breach_chance'])} of runs. The chance must be under "
             f"{stated(risk.chance)}."
         )
-        return [Headline("The choice", "No plan passes", detail), _risks(study, row)]
+        return [Headline("The choice", "No plan passes", detail), _risks(study, row, "The nearest")]
     row, fresh = cells.iloc[choice["cell"]], choice["fresh"]
     passed = (plans["breach_chance"] < risk.chance).sum()
     detail = (
@@ -57,17 +57,20 @@ def choice_headlines(study: Study) -> list[Headline]:
         f"{percent(fresh['breach_chance'])} of runs. "
         + ("That confirms the choice." if choice["confirmed"] else "That does not yet confirm it.")
     )
-    return [Headline("The choice", study.labels[choice["cell"]], detail), _risks(study, row)]
+    return [
+        Headline("The choice", study.labels[choice["cell"]], detail),
+        _risks(study, row, "That"),
+    ]
 
 
-def _risks(study: Study, row: pd.Series) -> Headline:
+def _risks(study: Study, row: pd.Series, which: str) -> Headline:
     risk, rise = study.scenario.risk, stated(limit_on_rises(study.scenario))
     limit = f" The limit is {stated(risk.customers.share)}." if risk and risk.customers else ""
+    runs = "Each is the 95th percentile of runs." if row["runs"] > 1 else "That is in a single run."
     return Headline(
-        "What could go wrong under it",
+        f"{which} plan's risks",
         f"{percent(row['customers_over_p95'])} see a rise over {rise}",
-        f"That is of all customers, in the worst year.{limit} A class's average bill rises by up "
-        f"to {percent(row['bill_increase_p95'])}, and net revenue falls short by up to "
-        f"{percent(row['revenue_shortfall_p95'])} of a year's revenue. Each figure is the 95th "
-        "percentile of the runs.",
+        f"That is of all customers, in the worst year.{limit} The average bill of those enrolled "
+        f"rises by up to {percent(row['bill_increase_p95'])}, and net revenue falls short by up to "
+        f"{percent(row['revenue_shortfall_p95'])} of a year's revenue. {runs}",
     )

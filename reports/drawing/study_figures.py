@@ -57,7 +57,7 @@ def comparison(study: Study) -> Figure:
             list(series),
             loc="lower left",
             bbox_to_anchor=(0, 1),
-            ncols=2,
+            ncols=2 if max(map(len, names)) < 20 else 1,
             columnspacing=0.8,
             handletextpad=0,
         )

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _CREATED = datetime(2000, 1, 1)  # so that the same result gives the same bytes
 _MOST_PLACES = 7
-_TEXT_WIDTH = 110
+_TEXT_WIDTH = 90
 # Columns that are written as live formulas, with the columns that they are the products of.
 _PRODUCTS = {f"{w}_revenue": (f"{w}_quantity", f"{w}_price") for w in ("old", "new")}
 

@@ -29,6 +29,8 @@ from .bill_changes import BillChanges, limit_on_rises, yearly_bill_changes
 from .convergence import RECENT_STEPS, Outcome, classify, distance, settling_period
 from .floor import unavoidable_losses
 
+MISSED = 0.01  # of revenue: a smaller gap from the requirement counts as keeping it
+
 
 @dataclass(frozen=True, eq=False)
 class Scorecard:
@@ -148,6 +150,15 @@ class Scorecard:
     @cached_property
     def regret_floors(self) -> Array:
         """The regret to date of the best capped path, with the truth known."""
+        return self.or_its_own(self.planned_regrets)
+
+    def or_its_own(self, planned: Array) -> Array:
+        """The search simplifies waves and balancing, so the rollout's own path can be better."""
+        kept = not abs(self.requirement_gap) > MISSED and not self.divergence
+        return self.regrets if kept and self.regrets[-1] < planned[-1] else planned
+
+    @cached_property
+    def planned_regrets(self) -> Array:
         world = self.scenario.world
         with one_thread():
             losses = unavoidable_losses(self.supplier, self.periods, world.first_repriced)

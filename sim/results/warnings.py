@@ -7,9 +7,8 @@ from ...estimators import advice
 from ...market.calendar.average_day import lapse_warnings
 from ...policies.posting import TICK
 from .convergence import distance
-from .scorecard import Scorecard
+from .scorecard import MISSED, Scorecard
 
-MISSED = 0.01  # of revenue
 _EARLY = 3  # periods, in which the utility has yet to aim
 _NEUTRAL = (
     "Steps that keep the revenue requirement hardly move the level of prices, so more of them will "

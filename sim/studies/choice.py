@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...scenario.tables.study import RiskSection
-from ..results.warnings import MISSED
+from ..results.scorecard import MISSED
 from . import monte_carlo
 from .grid import Cell
 from .one_run import Run, is_told
@@ -130,9 +130,9 @@ def _why_none_passes(plans: Sequence[Cell]) -> str:
     for plan in plans:
         for name, limit in plan.scenario.risk.limits.items() if plan.scenario.risk else ():
             if len(over := (values := figure(plan.runs, name))[values > limit]):
-                least[name] = min(least.get(name, (np.inf,)), (over.mean(), limit))
+                least[name] = min(least.get(name, (np.inf,)), (over.min(), limit))
     broken = [
-        f"{name} averaged at least {value:.1%} in the runs over its limit of {100 * limit:g}%"
+        f"the limit on {name} is {100 * limit:g}%, and the least breach of it was {value:.1%}"
         for name, (value, limit) in least.items()
     ]
     return "; ".join([said, *broken])

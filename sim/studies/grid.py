@@ -77,11 +77,13 @@ def in_words(value: Any) -> str:
     """For a heading, where JSON would be out of place."""
     if isinstance(value, dict) and value.keys() == {"period", "share"}:
         return f"{100 * value['share']:g}% by period {value['period']}"
+    if isinstance(value, dict) and value.keys() == {"period", "charge"}:
+        return f"{value['charge']:g} from period {value['period']}"
     if isinstance(value, dict):
         return " with ".join(f"{key} {in_words(item)}" for key, item in value.items()) or "none"
     if isinstance(value, list):
         tables = any(isinstance(item, list | dict) for item in value)
-        return (" then " if tables else " / ").join(map(in_words, value)) or "none"
+        return (", " if tables else " / ").join(map(in_words, value)) or "none"
     return shown(value)
 
 

@@ -40,8 +40,8 @@ class Shared:
         if _has_own_chances(card) or card.divergence:  # which cuts the periods short
             return card.regret_floors
         if self._floors is None:
-            self._floors = card.regret_floors
-        return self._floors
+            self._floors = card.planned_regrets
+        return card.or_its_own(self._floors)
 
     def twins_loss(self, card: Scorecard) -> float:
         """The mean loss of a utility that is told the truth, in the same world.

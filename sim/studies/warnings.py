@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import bdtr
 
 from ...scenario.idle import idle_warnings
-from ..results.warnings import MISSED, missed_by
+from ..results.scorecard import MISSED
+from ..results.warnings import missed_by
 from ..world.replay import replay_warnings
 from .choice import Ranking, close_rivals, requirement_gap
 from .grid import Cell

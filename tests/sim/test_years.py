@@ -149,6 +149,7 @@ def test_a_design_is_reached_in_even_steps_that_keep_the_requirement(plan):
     assert_allclose(prices[20:, 1] / prices[20:, 0], 2.5, rtol=1e-3)
     assert_allclose(np.diff(prices[:21, 1]), np.diff(prices[:21, 1]).mean(), rtol=0.1)
     assert_allclose(rollout.totals["net_revenue"], rollout.to_dict()["required_net_revenue"], 1e-5)
+    assert report_on(rollout).answer[0].startswith("Prices reached the stated design.")
 
 
 def test_with_no_requirement_a_design_is_neutral_at_unchanged_use(plan):
