@@ -426,7 +426,8 @@ def everybody_enrolled_equals_no_enrolment(e):
 # How a scenario is written down changes nothing.
 
 
-@invariant()
+# Thompson's draws are the same only in distribution: rounding can turn a covariance's axes.
+@invariant(lambda drawn: drawn.get("policy.method") != "thompson")
 def units_and_currency_change_nothing(e):
     unit, rate = "MWh" if e.unit == "GWh" else "GWh", 4
     other = Example(e.number, e.folder / "abroad", energy=unit, exchange_rate=rate)

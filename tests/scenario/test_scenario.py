@@ -132,7 +132,7 @@ def test_monopoly_under_inelastic_ces_has_no_optimum():
 def test_an_optimum_far_from_the_observed_prices_carries_a_warning():
     assert not solve(paper(CES)).warnings
     (warning,) = solve(paper(CES | {"objective.beta": 0.19})).warnings
-    assert "far outside the prices observed" in warning
+    assert "far outside today's" in warning
 
 
 @pytest.mark.parametrize("family", ["ces", "exponential"])
