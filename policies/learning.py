@@ -72,11 +72,12 @@ class Stakes:
             held = np.r_[held, slope[None] / (np.abs(slope).sum() or 1.0)]
         if not (free := null_space(held) if len(held) else np.eye(len(prices))).size:
             return None
-        gradients = [
+        # The optimum's own demand may have been brought to a year's level, so it is no baseline.
+        gradient, *nudged = (
             replace(state.market, demand=demand).at(prices).gradient(weights)
-            for demand in posterior.nudged()
-        ]
-        slopes = free.T @ (np.array(gradients) - state.gradient(weights)).T / NUDGE
+            for demand in (posterior.demand, *posterior.nudged())
+        )
+        slopes = free.T @ (np.array(nudged) - gradient).T / NUDGE
         curvature = free.T @ newton_metric(state, weights, limits) @ free
         curvature = (curvature + curvature.T) / 2
         return cls(posterior, free, curvature, solve(curvature, slopes))
@@ -98,7 +99,7 @@ class Stakes:
         return 1 - float(np.vdot(costs, self.posterior.from_data) / max(np.trace(costs), 1e-300))
 
 
-def worthwhile_probe(review: Review, stakes: Stakes, path: Array) -> Array | None:
+def worthwhile_probe(review: Review, stakes: Stakes, path: Array, best: Array) -> Array | None:
     """A change to the first of the planned prices that teaches more than it costs, if any does."""
     lessons, planned, left = _Lessons(review, stakes.posterior), path[0], review.reviews_left
     if not lessons.per_review:
@@ -117,6 +118,9 @@ def worthwhile_probe(review: Review, stakes: Stakes, path: Array) -> Array | Non
     highest = np.maximum(np.minimum(review.prices + reach, highest), planned)
     free = ((planned + probes).clip(lowest, highest) - planned) @ stakes.free
     probes, outlays = free @ stakes.free.T, np.vecdot(free @ stakes.curvature, free)
+    # While the caps hold prices back from `best`, a step away from it delays all that follow.
+    behind = (path - best).sum(axis=0) @ stakes.free
+    outlays += 2 * np.maximum(free @ stakes.curvature @ behind, 0.0)
 
     holds = _HOLDS[left >= _HOLDS, None]
     learnt = holds[..., None, None] * (lessons.at(planned + probes) - coming[0])

@@ -42,7 +42,7 @@ class Lookahead:
             return _without_an_estimate(review, self.cautious)
         path, probe = _planned(review, best), None
         if posterior and review.reviews_left and (stakes := Stakes.of(review, posterior, best)):
-            probe = worthwhile_probe(review, stakes, path)
+            probe = worthwhile_probe(review, stakes, path, best.prices)
         prices = path[0] if probe is None else path[0] + probe
         return Step(prices, best.prices, None, best.beta, earning=best.state.market, probe=probe)
 

@@ -10,6 +10,8 @@ from ...common.arrays import Array, Index, store_arrays
 from ...common.errors import InputError
 from .protocol import diagonal, reused
 
+_NEAR_NOTHING = 1e-9 - 1
+
 
 @dataclass(frozen=True, eq=False)
 class AnchoredDemand:
@@ -142,7 +144,10 @@ class CESDemand(AnchoredDemand):
         weights = spending / total
         rises = _power_of(logs, power)
         mean = (weights * rises).sum(axis=-1, keepdims=True)
-        log_index = np.log1p(power * mean) / power if power else mean
+        if (rise := power * mean).min() < _NEAR_NOTHING:  # where 1 + rise has lost its digits
+            log_index = np.log((weights * relative**power).sum(axis=-1, keepdims=True)) / power
+        else:
+            log_index = np.log1p(rise) / power if power else mean
         gaps = logs - log_index
         quantities = base * np.exp(self.daily_elasticity * log_index - self.substitution * gaps)
         return _Basket(gaps, weights, log_index, quantities, total, rises, mean)

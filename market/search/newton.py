@@ -62,7 +62,10 @@ def maximise(lagrangian: Lagrangian, state: MarketState, constraints: Constraint
         prices, weights = state.prices, lagrangian.weights_at(state)
         gradient = state.gradient(weights)
         metric = newton_metric(state, weights, constraints, lagrangian.stiffness(state))
-        step = constraints.best(prices, gradient, metric) - prices
+        try:
+            step = constraints.best(prices, gradient, metric) - prices
+        except np.linalg.LinAlgError:  # as when every price has all but reached zero
+            break
         settled = np.abs(step) <= _SETTLED * np.maximum(np.abs(prices), np.abs(prices).mean())
         if (settled | (unsold(state) & (count > _MAX_STEPS // 10))).all():
             return state.market.at(prices + step)

@@ -324,7 +324,8 @@ def recommend_equals_the_rollout(e):
     seen = rollout.observations[rollout.observations.periods <= period]
     if np.isnan(seen.demands).all(axis=0).any():
         raise NoAnswerError("no event has been called yet")
-    if e.number % 2 and not e.get("demand.classes"):  # the file does not tell classes apart
+    # The file gives last year's sales in total, and not by class or by type of day.
+    if e.number % 2 and not (e.get("demand.classes") or e.get("cost.gamma")):
         seen.to_frame().to_csv(file := e.folder / "observations.csv", index=False)
         scenario, seen = scenario.with_settings({"data.observations_file": file}), None
     posted, tick = prices_of(rollout)[period], e.get("limits.tick") or 0  # rounding can tip

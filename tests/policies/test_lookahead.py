@@ -204,3 +204,10 @@ def test_it_still_probes_while_the_family_is_in_doubt():
     mixed = replace(review.estimate, uncertainty=MixedUncertainty([own, own], np.full(2, 0.5)))
     probe = Lookahead().step(replace(review, estimate=mixed)).probe
     assert_allclose(probe, Lookahead().step(review).probe)
+
+
+def test_an_optimum_that_no_elasticity_moves_is_not_worth_a_probe():
+    """Under a requirement, CES demand and constant costs give one markup at any elasticity."""
+    prior = {"model": "calibrated", "elasticity": -0.2, "quantities": [3.6, 5.4, 4.0]}
+    world = {"world.periods": 8, "world.history_days": 0, "estimator.prior": prior}
+    assert not probes(simulate(load_scenario("residential", LOOKAHEAD | world)))
