@@ -110,9 +110,12 @@ def rollouts(quick: bool, repeats: int, folder: Path) -> Iterator[Row]:
     peaked = homes.with_settings(
         {"data.file": write_load(folder / "load.csv"), "cost.capacity": 100}
     )
-    residential, in_waves, with_capacity, rollout, tenfold = in_turn(
-        repeats, *(partial(roll_out, each) for each in (homes, waves, peaked, paper, longer))
+    planning = paper.with_settings({"policy.method": "lookahead"})
+    scenarios = homes, waves, peaked, paper, longer, planning
+    residential, in_waves, with_capacity, rollout, tenfold, planned = in_turn(
+        repeats, *(partial(roll_out, each) for each in scenarios)
     )
+    yield "A look-ahead rollout of paper", "Eq. 28's", "s", planned, rollout
     yield "A rollout in waves", "residential", "s", in_waves, residential
     yield "With a capacity cost", "residential", "s", with_capacity, residential
     yield "10× the periods", "1×", "s", tenfold, rollout
