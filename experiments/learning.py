@@ -12,12 +12,15 @@ POLICIES = {
     "Thompson": Thompson(),
     "Look-ahead": Lookahead(),
 }
-MARKETS = {"paper": "paper: the cap is what costs", "stalled": "stalled: a wrong belief is"}
+MARKETS = {
+    "paper": "paper: most regret is the cap's",
+    "stalled": "stalled: most is a wrong belief's",
+}
 FRESH_SEED = 2028  # no policy was tuned on it
 
 
 def measure(quick: bool) -> pd.DataFrame:
-    """By year: the median regret and its 90% band. The means are those at the end."""
+    """By period, the median regret and its 90% band. The means are those at the end."""
     tables = []
     for name in MARKETS:
         scenario = load_scenario(

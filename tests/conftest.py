@@ -1,9 +1,11 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from ratestep.sim import load_scenario
+# Before NumPy loads: the workers of pytest-xdist already fill the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",
@@ -27,4 +29,6 @@ def public_data():
 
 @pytest.fixture
 def london(public_data):
+    from ratestep.sim import load_scenario
+
     return load_scenario(public_data / "london" / "scenario.toml")

@@ -33,6 +33,8 @@ def pages_with(*languages):
 @pages_with("sh", "python")
 def test_commands_and_snippets_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # Figures are still drawn. Rendering them is slow, and the tests of reports do it.
+    monkeypatch.setattr("ratestep.reports.page.rendered", lambda *_: b"")
     names = {}
     for language, text in blocks(page, "sh", "python"):
         if language == "python":

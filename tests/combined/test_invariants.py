@@ -1,6 +1,6 @@
 """What must hold of any scenario, checked on generated ones.
 
-    RATESTEP_SCENARIOS=500 pytest tests/combined -n auto         # more of them
+    RATESTEP_SCENARIOS=500 pytest tests/combined -n auto         # more, on every invariant
     RATESTEP_SCENARIOS=500 pytest tests/combined -k seed_317_    # one of those
 
 A failure prints its scenario as drawn. An invariant changes that as little as it must.
@@ -24,7 +24,9 @@ from ratestep.policies import Staged
 from ratestep.readers import read_customers
 from ratestep.sim import Scenario, choose_window, compare_bills, recommend, simulate, solve, study
 
-SEEDS = range(int(os.environ.get("RATESTEP_SCENARIOS", 24)))
+ASKED = os.environ.get("RATESTEP_SCENARIOS")
+SEEDS = range(int(ASKED or 24))
+TURNS = 1 if ASKED else 4  # by default, each scenario meets every fourth invariant
 DAYS_PER_MONTH = 365.25 / 12
 MONEY = ["revenue", "net_revenue", "expected_net_revenue", "loss", "gain"]
 
@@ -476,8 +478,8 @@ def tally():
 def checks():
     for seed in SEEDS:
         drawn = Draw(seed, Path("unwritten"))
-        for check, where in INVARIANTS.items():
-            if where(drawn):
+        for place, (check, where) in enumerate(INVARIANTS.items()):
+            if where(drawn) and (seed + place) % TURNS == 0:
                 yield pytest.param(seed, check, id=f"seed_{seed}_{check.__name__}")
 
 

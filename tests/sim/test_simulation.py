@@ -72,7 +72,7 @@ def test_ones_own_prices_are_capped_but_steered_only_as_a_step():
     ("call", "words"),
     [
         ({"prices": [1, 2]}, "one finite price per product"),
-        ({"prices": "cheap"}, "proposed 'cheap'"),
+        ({"prices": "cheap"}, "'cheap' was proposed"),
         ({"alpha": 7}, "policy.alpha is 7"),
         ({"prices": [1] * 4, "alpha": 0.1}, "not both"),
     ],
