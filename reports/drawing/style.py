@@ -25,6 +25,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 BLUE, ORANGE = COLOURS[:2]
 INK, GREY = "#222222", "#8a8a8a"
+_LINE = 0.16  # of a legend's text, in inches
 FLOOR = "The best capped path, with the truth known"
 DASHED = {"linestyle": (0, (4, 2)), "linewidth": 1.1}
 WIDTH = 8.0
@@ -150,7 +151,9 @@ def named_axis(axis: Any, names: Sequence[str], most: int = 24) -> None:
 
 def legend_below(figure: Figure, entries: dict[str, Any]) -> None:
     labels = [wrapped(name, 44) for name in entries]
-    columns = max(1, min(len(labels), 100 // (max(map(len, labels)) + 8)))
+    lines = "\n".join(labels).split("\n")
+    columns = max(1, min(len(labels), 104 // (max(map(len, lines)) + 8)))
+    figure.set_figheight(figure.get_figheight() + _LINE * (len(lines) - len(labels)) / columns)
     legend = figure.legend(
         list(entries.values()), ["x"] * len(labels), loc="outside lower center", ncols=columns
     )
