@@ -37,7 +37,8 @@ class Shared:
         return finish(begin(self._setup, seed))
 
     def regret_floors(self, card: Scorecard) -> Array:
-        if _has_own_chances(card) or card.divergence:  # which cuts the periods short
+        """Not shared if the periods were cut short, or if a cap on bills goes by a run's use."""
+        if _has_own_chances(card) or card.divergence or card.scenario.limits.max_bill_change:
             return card.regret_floors
         if self._floors is None:
             self._floors = card.planned_regrets

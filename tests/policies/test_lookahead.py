@@ -92,6 +92,12 @@ def test_a_study_gives_each_cell_its_own_floor():
     assert floors[0] > 1.5 * floors[1]
 
 
+def test_under_a_cap_on_bills_a_runs_floor_owes_nothing_to_the_run_before():
+    scenario = load_scenario("paper", {"world.periods": 8, "limits.max_bill_change": 0.03})
+    result = study(scenario, 2, jobs=1)
+    assert result.runs["regret_floor"][1] == result.rollout(run=1).regret_floor
+
+
 def test_the_cost_of_error_is_what_acting_on_an_error_loses():
     simulation = Simulation(load_scenario("paper", {"world.noise": 0.01}))
     for _ in range(6):
