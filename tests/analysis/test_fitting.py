@@ -86,7 +86,7 @@ def test_london_with_shuffled_weeks_shows_only_chance_effects(london):
     scenario = london.with_settings({"estimator.model": "ces"})
     seen, scores = fit(scenario).observations[:364], []
     estimator = likelihood_for(load_case(scenario).known)
-    for seed in range(40):
+    for seed in range(60):
         weeks = np.random.default_rng(seed).permutation(seen.prices.reshape(52, 7, 4))
         parameters = estimator.estimate(replace(seen, prices=weeks.reshape(364, 4))).parameters
         scores += [

@@ -61,6 +61,7 @@ def test_a_rollouts_observations_go_beside_the_hourly_load(tmp_path):
     answer = json.loads(CliRunner().invoke(app, list(map(str, words))).stdout)
     assert answer["next_prices"] == approx(rollout.final_prices, rel=1e-4)
     assert recommend(tmp_path / "out/scenario.toml").next_prices == approx(answer["next_prices"])
+    assert recommend(scenario, pd.read_csv(seen)).next_prices == approx(answer["next_prices"])
 
 
 def test_a_studys_saved_scenario_gives_its_cells_again(tmp_path):
