@@ -18,7 +18,7 @@ def is_a_pilot(study: Study) -> bool:
 
 
 def pilot_headlines(study: Study) -> list[Headline]:
-    cells, aim = study.cells, percent(_ENOUGH).replace(".0", "")
+    cells, aim = study.cells, stated(_ENOUGH)
     if len(enough := cells[cells["measured_mean"] >= _ENOUGH]):
         row = enough.iloc[int(enough["homes_mean"].argmin())]
         why = f"The smallest pilot tried that measures the response in {aim} of runs or more."

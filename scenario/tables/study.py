@@ -7,6 +7,8 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from ...common.section import Section, key_problem
 
+USUAL_RISE = 0.10  # in a bill, where `risk.customers` names none
+
 
 class UncertaintySection(Section):
     ranges: dict[str, tuple[float | list[float], float | list[float]]] = {}
@@ -27,7 +29,7 @@ class UncertaintySection(Section):
 class CustomerLimit(Section):
     """In no year may more than a `share` of customers see their bill `rise` by more than that."""
 
-    rise: NonNegativeFloat = 0.10
+    rise: NonNegativeFloat = USUAL_RISE
     share: float = Field(ge=0, lt=1)
 
 

@@ -9,10 +9,10 @@ from ...billing.distribution import quantiles, share_of
 from ...common.arrays import Array
 from ...market.units import DAYS_PER_YEAR
 from ...scenario.scenario import Scenario
+from ...scenario.tables.study import USUAL_RISE
 from ..world.period import Period
 from ..world.setup import Setup
 
-USUAL_RISE = 0.10  # where `risk.customers` names none
 _LEVELS = {"p5": 0.05, "median": 0.5, "p95": 0.95}
 
 

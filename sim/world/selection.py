@@ -21,7 +21,7 @@ class Selection:
         self._worst_rises = np.zeros_like(self._last_bills)
 
     def bill_changes(self, prices: Array, period: int) -> Array:
-        return rises(self._bills(prices, period), self._old_bills)
+        return _rises(self._bills(prices, period), self._old_bills)
 
     def close(
         self, period: int, prices: Array, offered: list[int], enrolment: Enrolment
@@ -54,8 +54,8 @@ class Selection:
         )
 
     def _shock(self, bills: Array, groups: Mask) -> float:
-        risen = rises(bills, self._last_bills[groups])
-        self._worst_rises[groups] = np.maximum(self._worst_rises[groups], risen)
+        rises = _rises(bills, self._last_bills[groups])
+        self._worst_rises[groups] = np.maximum(self._worst_rises[groups], rises)
         self._last_bills[groups] = bills
         counts, joined = self._cohorts.counts, self._cohorts.joined
         values = np.append(self._worst_rises, 0)
@@ -66,6 +66,6 @@ class Selection:
         return self._cohorts.population.bills(self._ledger, period, prices)
 
 
-def rises(bills: Array, before: Array) -> Array:
+def _rises(bills: Array, before: Array) -> Array:
     """As shares. A net exporter's counts as zero."""
     return np.where(before > 0, share_of(bills - before, before), 0.0)
