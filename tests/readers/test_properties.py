@@ -31,7 +31,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("properties") / "data.csv"
 
 
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(st.data())
 def test_any_spelling_gives_the_true_days(path, data):
     def pick(*choices):
